@@ -1,0 +1,1 @@
+"""N-body simulations of self-interacting dark matter, on Dask."""

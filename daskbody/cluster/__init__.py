@@ -1,0 +1,1 @@
+"""Where a run executes: threads, a local cluster or a job queue."""

@@ -1,0 +1,1 @@
+"""Chunks, the graph of one step, and the driver."""

@@ -1,0 +1,1 @@
+"""Initial states: profiles, their sampling, and components."""

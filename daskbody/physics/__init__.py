@@ -1,0 +1,1 @@
+"""Cross-sections, time-step criteria and external potentials."""
