@@ -1,0 +1,56 @@
+"""The list of subcommands, and how an error becomes a message and an exit status."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from daskbody._errors import InputError, RunError
+
+# Plain help: rich would read the name of a table, such as [cluster], as markup and drop it.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from daskbody import __version__
+
+        print(f"daskbody {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """N-body simulations of self-interacting dark matter, on Dask."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a subcommand, and exit with 0 if it is done, 2 if the input is wrong and 1 otherwise."""
+    try:
+        app(args=arguments, prog_name="daskbody")
+    except InputError as error:
+        _fail(error, 2)
+    except (RunError, OSError) as error:
+        _fail(error, 1)
+    except MemoryError as error:
+        _fail(f"out of memory. {error}", 1)
+    except SystemExit as exit:
+        if exit.code == 130:  # typer's status for Ctrl-C
+            _fail("interrupted", 1)
+        raise
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(f"daskbody: {message}", file=sys.stderr)
+    raise SystemExit(status)
