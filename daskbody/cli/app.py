@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from daskbody._errors import InputError, RunError
+from daskbody.cli import verify
 
 # Plain help: rich would read the name of a table, such as [cluster], as markup and drop it.
 app = typer.Typer(
@@ -33,6 +34,9 @@ def _options(
     ] = False,
 ) -> None:
     """N-body simulations of self-interacting dark matter, on Dask."""
+
+
+app.command("verify")(verify.command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

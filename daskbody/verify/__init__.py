@@ -1,0 +1,1 @@
+"""Problems with known answers, run through the ordinary engine."""

@@ -1,0 +1,35 @@
+"""The list of problems. A problem is a module of this package with `solve(bench) -> Result`."""
+
+import difflib
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from daskbody._errors import InputError
+from daskbody.verify.bench import Bench
+from daskbody.verify.checks import Result
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str  # its module's name, with hyphens for underscores
+    summary: str
+
+    def solve(self, bench: Bench) -> Result:
+        return importlib.import_module(f"daskbody.verify.{self.name.replace('-', '_')}").solve(bench)
+
+
+PROBLEMS = (Problem("deceleration", "drag alone slows a particle as its equation of motion says"),)
+
+
+def select(names: Sequence[str]) -> list[Problem]:
+    """The named problems, each once, or all if none is named."""
+    known = {problem.name: problem for problem in PROBLEMS}
+    chosen = {}
+    for name in names:
+        key = name.strip().lower().replace("_", "-")
+        if key not in known:
+            hints = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(key, known, n=1))
+            raise InputError(f"there is no problem {name!r}.{hints} The problems are: {', '.join(known)}.")
+        chosen[key] = known[key]
+    return list((chosen or known).values())
