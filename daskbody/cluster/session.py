@@ -19,6 +19,10 @@ class Session:
     def observe(self, state: Any, progress: Any) -> None:
         """Feed the dashboard. `progress` has `time`, `end`, `seconds_left` and `energy_error`."""
 
+    def wants_checkpoint(self) -> bool:
+        """True once when workers near their walltime with nobody to take their particles over."""
+        return False
+
     def recover(self) -> None:
         """Make ready to go on after `WorkLost`, or raise `RunError` if that is hopeless."""
 
