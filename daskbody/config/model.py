@@ -1,0 +1,106 @@
+"""The whole configuration, and the checks that span its tables."""
+
+import math
+from decimal import Decimal
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from daskbody._errors import InputError
+from daskbody.config.cluster import ClusterSettings
+from daskbody.config.components import Component, UniformBox
+from daskbody.config.external import External
+from daskbody.config.fields import Integer, OneOrMore, Section
+from daskbody.config.messages import explain
+from daskbody.config.scattering import ScatteringSettings
+from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
+
+MOST_SNAPSHOTS = 100_000
+MOST_STEPS = 10**9
+MOST_COMPONENTS = 2**16 - 1
+_SAME_TIME = 1e-9  # relative; two outputs closer than this are one
+
+
+class Config(Section):
+    """The settings of a run, given as in the TOML file: `Config(time={"end": "1 Gyr"}, ...)`.
+
+    Its attributes are plain numbers in kpc, Msun, km/s and Gyr.
+    """
+
+    seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+    initial: Annotated[tuple[Component, ...], OneOrMore] = ()
+    external: Annotated[tuple[External, ...], OneOrMore] = ()
+    box: PeriodicBox | None = None
+    gravity: Gravity = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    scattering: ScatteringSettings = Field(default_factory=ScatteringSettings)
+    time: Timing = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    output: Output = Field(default_factory=Output)
+    cluster: ClusterSettings = Field(default_factory=ClusterSettings)
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self))) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as plain JSON that loads back exactly, with units, defaults and absolute paths."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def output_times(self) -> list[float]:
+        """The times of the snapshots in Gyr, from 0 to the end."""
+        end, wanted = self.time.end, list(self.output.times or ())
+        if self.output.every:
+            # In decimal, so that the third of every 0.1 Gyr is the 0.3 that a user selects.
+            every = Decimal(repr(self.output.every))
+            wanted = [float(k * every) for k in range(math.ceil(end / self.output.every))]
+        times = [0.0]
+        for time in sorted(wanted):
+            if times[-1] * (1 + _SAME_TIME) < time < end * (1 - _SAME_TIME):
+                times.append(time)
+        return [*times, end] if end else times
+
+    @model_validator(mode="after")
+    def _space_is_consistent(self) -> Self:
+        if self.box and self.gravity.enabled:
+            raise InputError("A periodic [box] needs gravity off. Set enabled = false in [gravity].")
+        if self.box and self.external:
+            raise InputError("An [[external]] potential is not periodic. Leave out either it or the [box].")
+        if len(self.initial) >= MOST_COMPONENTS:
+            raise InputError(f"There are too many [[initial]] entries. Keep below {MOST_COMPONENTS:,}.")
+        for index, entry in enumerate(self.initial):
+            if not isinstance(entry, UniformBox):
+                continue
+            if not (entry.size or self.box):
+                raise InputError(
+                    f'initial.{index}: size must be given, such as "10 kpc", or a periodic [box].'
+                )
+            if entry.size and self.box and max(entry.size) > self.box.size:
+                raise InputError(
+                    f"initial.{index}.size is {max(entry.size):g} kpc, and may be at most "
+                    f"box.size, {self.box.size:g} kpc."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _times_are_feasible(self) -> Self:
+        end, every, times = self.time.end, self.output.every, self.output.times or ()
+        count = end / every if every else len(times)
+        if count > MOST_SNAPSHOTS:
+            setting = f"output.every = {every:g} Gyr" if every else "output.times"
+            raise InputError(
+                f"{setting} asks for {count:.3g} snapshots in {end:g} Gyr, and the limit is "
+                f"{MOST_SNAPSHOTS:,}. Write fewer, such as one every {end / 100:.3g} Gyr."
+            )
+        if times and max(times) > end * (1 + _SAME_TIME):
+            raise InputError(
+                f"output.times holds {max(times):g} Gyr, which is after time.end, {end:g} Gyr. "
+                "Leave it out, or end later."
+            )
+        step = self.time.step or self.time.max_step
+        if step and end / step > MOST_STEPS:
+            raise InputError(
+                f"time.{'step' if self.time.step else 'max_step'} = {step:g} Gyr asks for {end / step:.3g} "
+                f"steps in {end:g} Gyr, and the limit is {MOST_STEPS:.0e}. Check its unit."
+            )
+        return self

@@ -1,0 +1,84 @@
+"""The [gravity], [time], [output] and [box] tables."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from daskbody._errors import InputError
+from daskbody.config.fields import (
+    Duration,
+    Interval,
+    Length,
+    Number,
+    OneOrMore,
+    PositiveNumber,
+    Section,
+    Species,
+    Time,
+    plain_keys,
+)
+
+
+def _form(softening: Any) -> str:
+    return "<table>" if isinstance(softening, Mapping) else "<value>"
+
+
+Softening = Annotated[
+    Annotated[Length, Tag("<value>")]
+    | Annotated[dict[Species, Length], BeforeValidator(plain_keys), Tag("<table>")],
+    Discriminator(_form),
+]
+
+
+class Gravity(Section):
+    """The particles' own gravity."""
+
+    enabled: bool = True
+    softening: Softening | None = None
+    opening_angle: Annotated[Number, Field(ge=0, le=1)] = 0.7
+    step_accuracy: Annotated[PositiveNumber, Field(le=1)] = 0.025
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.enabled and not self.softening:
+            raise InputError('softening must be given, such as softening = "1 kpc", unless enabled = false.')
+        return self
+
+    def softening_of(self, species: str) -> float:
+        """A species' Plummer-equivalent softening; 0 where gravity is off and none is given."""
+        if not isinstance(self.softening, dict):
+            return self.softening or 0.0
+        if self.enabled and species not in self.softening:
+            raise InputError(
+                f"gravity.softening has no value for the species {species}, only for "
+                f'{", ".join(self.softening)}. Add one, such as {species} = "1 kpc".'
+            )
+        return self.softening.get(species, 0.0)
+
+
+class Timing(Section):
+    """How long the run lasts, and its longest step."""
+
+    end: Time
+    max_step: Interval | None = None
+    step: Interval | None = None
+
+    alternatives = (("max_step", "step"),)
+
+
+class Output(Section):
+    """When snapshots and checkpoints are written."""
+
+    every: Interval | None = None
+    times: Annotated[tuple[Time, ...], OneOrMore] | None = None
+    checkpoint_every: Duration = 600.0
+    precision: Literal["float64", "float32"] = "float64"
+
+    alternatives = (("every", "times"),)
+
+
+class PeriodicBox(Section):
+    """Space that repeats itself, from 0 to `size` along each axis."""
+
+    size: Length
