@@ -1,28 +1,86 @@
 """Decide where a run goes, and start what it needs there."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from daskbody._errors import InputError
-from daskbody.cluster.session import Session, usable_cores
+from daskbody.cluster.session import Order, Session
+from daskbody.config import Config
 from daskbody.engine.executor import ThreadedExecutor
+from daskbody.engine.threads import usable_cores
+from daskbody.text import suggest
+
+QUEUES = ("slurm", "pbs", "lsf", "sge", "htcondor")
 
 
-@contextmanager
 def connect(
-    config: Any,
+    config: Config,
     store_path: str | Path,
     *,
-    cluster: str | None = None,
+    cluster: str | Path | None = None,
     client: Any = None,
     workers: int | None = None,
     threads: int | None = None,
     say: Callable[[str], None] = lambda message: None,
     stopping: Callable[[], bool] = lambda: False,
-) -> Iterator[Session]:
-    """Give a session on threads, on a cluster that is started here, or on the user's own."""
-    if cluster is not None or client is not None:
-        raise InputError("Clusters are not available yet.")
-    yield Session(ThreadedExecutor(threads or usable_cores()))
+) -> AbstractContextManager[Session]:
+    """A session on threads, on workers that are started here, or on the user's own.
+
+    A wait for workers ends with `KeyboardInterrupt` when `stopping` turns true.
+    """
+    if cluster is not None and client is not None:
+        raise InputError("cluster and client are alternatives. Give only one of them.")
+    if cluster is None and client is None:
+        if workers is not None:
+            raise InputError(f"--workers {workers} needs a cluster. Add --cluster local, or use --threads.")
+        return nullcontext(Session(ThreadedExecutor(threads or usable_cores())))
+    where = None if cluster is None else _place(cluster)
+
+    from daskbody.cluster import remote
+
+    box_size = config.box.size if config.box else None
+    order = Order(config.cluster, Path(store_path).absolute(), box_size, workers, threads, say, stopping)
+    if where is None:
+        return remote.on_a_client(order, client)
+    if where == "local":
+        return remote.on_this_machine(order)
+    return remote.on_a_queue(order, str(where)) if where in QUEUES else remote.on_a_scheduler(order, where)
+
+
+def job_script(
+    config: Config,
+    cluster: str | Path | None,
+    store_path: str | Path,
+    *,
+    workers: int | None = None,
+    threads: int | None = None,
+) -> str:
+    """The script of one worker's job. Nothing is started or written."""
+    kind = str(cluster).lower()
+    if kind not in QUEUES:
+        raise InputError(f"--dry-run prints a job script, so it needs --cluster {' or '.join(QUEUES)}.")
+
+    from daskbody.cluster.jobs import make_job, request_jobs
+    from daskbody.cluster.scheduler import KEYS_PREFIX
+
+    request = request_jobs(kind, config.cluster, Path(store_path), threads)
+    job = make_job(request, "tls://SCHEDULER:PORT", "daskbody-0", request.keys / f"{KEYS_PREFIX}XXXXXXXX")
+    return f"{job.job_script()}\n# One job a worker. Workers: {workers or config.cluster.workers}.\n"
+
+
+def _place(cluster: str | Path) -> str | Path:
+    """A kind of cluster, a scheduler's address, or its file."""
+    text = str(cluster)
+    if text.lower() in ("local", *QUEUES):
+        return text.lower()
+    if Path(text).is_file():
+        return Path(text)
+    if re.fullmatch(r"\w+://[^\s/]\S*|[\w.-]+:\d+", text):
+        return text
+    raise InputError(
+        f"--cluster {text} is neither a kind of cluster, nor a scheduler's address (tcp://HOST:PORT), nor an "
+        f"existing scheduler file. {suggest(text, ['local', *QUEUES])}"
+    )

@@ -1,20 +1,36 @@
 """What the driver holds while it runs: an executor, and the few things that only a cluster needs."""
 
-import os
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from daskbody.config.cluster import ClusterSettings
 from daskbody.engine.executor import Executor
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a run asks of a cluster."""
+
+    settings: ClusterSettings
+    store: Path
+    box_size: float | None
+    workers: int | None
+    threads: int | None
+    say: Callable[[str], None]
+    stopping: Callable[[], bool]
 
 
 class Session:
     """A run in this process, where there is nothing to check, show or recover."""
 
-    def __init__(self, executor: Executor) -> None:
+    def __init__(self, executor: Executor, memory: int | None = None) -> None:
         self.executor = executor
+        self.memory = memory  # bytes over all workers, if known
 
     def check_workers(self, path: str | Path) -> None:
-        """Refuse workers that cannot see this path."""
+        """Wait for the workers, and refuse those that cannot see this path. The store must be locked by now."""
 
     def observe(self, state: Any, progress: Any) -> None:
         """Feed the dashboard. `progress` has `time`, `end`, `seconds_left` and `energy_error`."""
@@ -25,10 +41,3 @@ class Session:
 
     def recover(self) -> None:
         """Make ready to go on after `WorkLost`, or raise `RunError` if that is hopeless."""
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, which inside a job are fewer than the machine's."""
-    from dask.system import cpu_count
-
-    return cpu_count() or os.cpu_count() or 1

@@ -1,14 +1,64 @@
-"""The [cluster] table: what each job asks of the queue."""
+"""The [cluster] table: what each worker's job asks of the queue."""
 
-from daskbody.config.fields import Count, Section
+import re
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, PlainSerializer
+
+from daskbody._errors import InputError
+from daskbody.config.fields import Count, Duration, Integer, OneOrMore, Section
+
+# As in Dask, a GB is 10⁹ bytes. A lone G is the queues' way to write a GiB.
+BYTES = {"B": 1, "MB": 10**6, "GB": 10**9, "TB": 10**12}
+BYTES |= {
+    letter + ending: 2**power
+    for letter, power in zip("MGT", (20, 30, 40), strict=True)
+    for ending in ("", "IB")
+}
+
+
+def _bytes(value: object) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([A-Z]+)", str(value).strip().upper())
+    if not match or match[2] not in BYTES:
+        raise InputError('This needs an amount of memory with its unit, such as "16 GB" or "500 MiB".')
+    return round(float(match[1]) * BYTES[match[2]])
+
+
+def _line(value: object) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise InputError("This needs one line of text, in quotes.")
+    return value
+
+
+def _name(value: object) -> str:
+    """Queues read their directives each in its own way, and none of them has a safe way to write a quote."""
+    name = _line(str(value) if type(value) is int else value).strip()
+    if re.search(r"""["'\\]""", name):
+        raise InputError("A name in a job script cannot hold quotes or backslashes.")
+    return name
+
+
+Memory = Annotated[
+    int, BeforeValidator(_bytes), Field(gt=0), PlainSerializer(lambda size: f"{size} B", return_type=str)
+]
+Name = Annotated[str, BeforeValidator(_name)]
+Lines = Annotated[tuple[Annotated[str, BeforeValidator(_line)], ...], OneOrMore]
+Period = Annotated[Duration, Field(gt=0)]
 
 
 class ClusterSettings(Section):
-    """Whatever is absent comes from the user's own dask-jobqueue configuration."""
+    """Whatever is None here comes from the user's own dask-jobqueue configuration."""
 
-    queue: str | None = None
-    account: str | None = None
+    workers: Count = 2
+    min_workers: Count = 1
+    queue: Name | None = None
+    account: Name | None = None
     cores: Count | None = None
-    memory: str | None = None
-    walltime: str | None = None
-    interface: str | None = None
+    memory: Memory | None = None
+    walltime: Period | None = None
+    lifetime: Period | None = None
+    interface: Name | None = None
+    scheduler_host: Name | None = None
+    dashboard_port: Annotated[Integer, Field(ge=0, le=65535)] = 8787
+    directives: Lines = ()
+    prologue: Lines = ()

@@ -1,0 +1,1 @@
+"""daskbody's own page in the Dask dashboard."""

@@ -1,0 +1,27 @@
+"""Which worker runs which task."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from daskbody.engine.executor import Key
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Each worker has a stretch of the Hilbert curve, so that most neighbours of a chunk are on its own worker."""
+
+    workers: tuple[str, ...]
+    places: dict[str, int]  # by stage: how many chunks, or pieces of a file, there are to share out
+
+    def __call__(self, key: Key) -> str:
+        if key[0] not in self.places:
+            return self.workers[0]
+        return self.workers[key[2] * len(self.workers) // self.places[key[0]]]
+
+
+def place(keys: Iterable[Key], workers: Sequence[str], chunks: int | None) -> Placement:
+    """Where the chunk count is not known yet, all chunks are at work, and the graph itself shows it."""
+    places: dict[str, int] = {}
+    for stage, _, index, *_ in keys:
+        places[stage] = max(places.get(stage, chunks or 1), index + 1)
+    return Placement(tuple(workers), places)

@@ -1,0 +1,216 @@
+"""A session on dask.distributed: on workers that daskbody starts, or on the user's own."""
+
+import getpass
+import json
+import logging
+import shutil
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from dask.utils import format_bytes
+from distributed import Client
+from distributed.comm import get_address_host
+from distributed.system import MEMORY_LIMIT
+from distributed.utils import silence_logging_cmgr
+
+from daskbody._errors import InputError, RunError
+from daskbody.cluster.dashboard.feed import Feed
+from daskbody.cluster.dashboard.plugin import PAGE_PATH
+from daskbody.cluster.executor import DistributedExecutor
+from daskbody.cluster.fleet import Fleet
+from daskbody.cluster.jobs import JOB_CLASSES, JobRequest, request_jobs, site_setting
+from daskbody.cluster.processes import LocalLauncher
+from daskbody.cluster.queues import QueueLauncher
+from daskbody.cluster.roster import Roster
+from daskbody.cluster.scheduler import (
+    KEYS_PREFIX,
+    LOOPBACK,
+    interface_address,
+    own_address,
+    start_scheduler,
+    worker_keys,
+)
+from daskbody.cluster.session import Order, Session
+from daskbody.engine.threads import usable_cores
+
+STRAGGLER_SECONDS = 30.0  # for which a run that could start waits for the rest of its workers
+FRUITLESS_LOSSES = 4
+CONNECT_SECONDS = 10
+
+
+class ClusterSession(Session):
+    executor: DistributedExecutor
+
+    def __init__(
+        self,
+        order: Order,
+        client: Client,
+        fleet: Fleet | None = None,
+        threads: int | None = None,
+        memory: int | None = None,
+        keys: Path | None = None,
+    ) -> None:
+        self.client, self._fleet, self._keys = client, fleet, keys
+        self._store, self._say = order.store, order.say
+        self._roster = roster = Roster(client, fleet, order.say, order.stopping)
+        self._at_least = fleet.at_least if fleet else 1
+        if not fleet:
+            roster.look(now=True)
+            roster.wait(order.workers or 1)
+        threads = threads or min(worker["nthreads"] for worker in roster.present.values())
+        workers = fleet.size if fleet else len(roster.present)
+        super().__init__(DistributedExecutor(client, roster, threads, workers), memory)
+        self._feed = Feed(client, self.executor, order.store.name, order.box_size)
+        self._furthest_step, self._losses = -1, 0
+        self._announce_dashboard()
+
+    def check_workers(self, path: str | Path) -> None:
+        if self._keys:  # The store is ours by now, so any other keys beside it are those of a killed run.
+            for stale in set(self._keys.parent.glob(f"{KEYS_PREFIX}*")) - {self._keys}:
+                shutil.rmtree(stale, ignore_errors=True)
+        self._roster.require_path(Path(path).absolute(), self._store)
+        self._roster.wait(self._at_least, self._fleet.size if self._fleet else 0, STRAGGLER_SECONDS)
+        self._roster.started = True
+
+    def observe(self, state: Any, progress: Any) -> None:
+        self.executor.chunks = len(state.chunks)
+        if state.clock.steps > self._furthest_step:
+            self._furthest_step, self._losses = state.clock.steps, 0
+        self._feed.observe(state, progress)
+
+    def wants_checkpoint(self) -> bool:
+        return self._fleet is not None and self._fleet.in_peril()
+
+    def recover(self) -> None:
+        self._losses += 1
+        if self._losses >= FRUITLESS_LOSSES:
+            raise RunError(
+                f"Workers were lost {self._losses} times, and the run got no further. They may be running out of "
+                "memory: resume with more workers, more chunks, or a larger cluster.memory."
+            )
+        self._roster.look(now=True)
+        self._roster.wait(self._at_least)
+
+    def _announce_dashboard(self) -> None:
+        port = self.client.scheduler_info()["services"].get("dashboard")
+        if port and self._fleet:
+            self._say(f"Dashboard: http://{LOOPBACK}:{port}{PAGE_PATH}")
+            self._say(f"From another machine, first run: ssh -N -L {port}:{LOOPBACK}:{port} {_login()}")
+        elif port:
+            self._say(
+                f"Dashboard: http://{get_address_host(self.client.scheduler.address)}:{port}{PAGE_PATH}"
+            )
+
+
+@contextmanager
+def on_this_machine(order: Order) -> Iterator[ClusterSession]:
+    cores = usable_cores()
+    workers = order.workers or max(1, cores // order.threads if order.threads else min(2, cores))
+    threads = order.threads or max(1, cores // workers)
+    with (
+        start_scheduler(LOOPBACK, order.settings.dashboard_port) as client,
+        worker_keys(client.security, None) as keys,
+    ):
+        launcher = LocalLauncher(client.scheduler.address, threads, keys)
+        with closing(Fleet(launcher, workers, workers, order.settings.lifetime, order.say)) as fleet:
+            fleet.start()
+            yield ClusterSession(order, client, fleet, threads, MEMORY_LIMIT)
+
+
+@contextmanager
+def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
+    settings = order.settings
+    request = request_jobs(kind, settings, order.store, order.threads)
+    submit = JOB_CLASSES[kind].submit_command
+    if not shutil.which(submit):
+        raise InputError(
+            f"--cluster {kind} needs the command {submit}, which is not on this machine's PATH. "
+            "Start the run on a login node, or use --cluster local."
+        )
+    workers = order.workers or settings.workers
+    host, options = _listening(request)
+    with ExitStack() as stack:
+        for folder in {request.logs, request.keys}:
+            stack.enter_context(_kept_unless_empty(folder))
+        client = stack.enter_context(start_scheduler(host, settings.dashboard_port, **options))
+        keys = stack.enter_context(worker_keys(client.security, request.keys))
+        launcher = QueueLauncher(request, options.get("contact_address") or client.scheduler.address, keys)
+        fleet = Fleet(launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say)
+        stack.enter_context(closing(fleet)).start()
+        order.say(
+            f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with {request.cores} "
+            f"core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. Their logs go to {request.logs}."
+        )
+        if host == LOOPBACK and not (request.interface or settings.scheduler_host):
+            order.say(
+                "Only this machine can reach the scheduler. For jobs on other nodes, set cluster.interface."
+            )
+        own_folder = not site_setting(kind, "shared-temp-directory")
+        yield ClusterSession(
+            order, client, fleet, request.cores, workers * request.memory, keys if own_folder else None
+        )
+
+
+@contextmanager
+def on_a_scheduler(order: Order, where: str | Path) -> Iterator[ClusterSession]:
+    address = _address_in(where) if isinstance(where, Path) else where
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"--cluster {where}: no Dask scheduler answers at {address} ({error})."
+            ) from None
+        with client, on_a_client(order, client) as session:
+            yield session
+
+
+@contextmanager
+def on_a_client(order: Order, client: Client) -> Iterator[ClusterSession]:
+    if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+        raise InputError(f"client = {client!r}: give an open, synchronous distributed.Client.")
+    yield ClusterSession(order, client, threads=order.threads)
+
+
+def _listening(request: JobRequest) -> tuple[str, dict[str, Any]]:
+    """The scheduler's host, and what else the user's jobqueue configuration says of its address."""
+    site = site_setting(request.kind, "scheduler-options") or {}
+    site = {name.replace("-", "_"): value for name, value in site.items()}
+    interface = site.get("interface") or request.interface
+    host = request.settings.scheduler_host or site.get("host")
+    host = host or (interface_address(interface) if interface else own_address())
+    return host, {name: site[name] for name in ("port", "contact_address") if name in site}
+
+
+@contextmanager
+def _kept_unless_empty(folder: Path) -> Iterator[None]:
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made, for the jobs' logs and keys: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()
+
+
+def _address_in(file: Path) -> str:
+    try:
+        return str(json.loads(file.read_text())["address"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"--cluster {file}: this is not a file that `dask scheduler --scheduler-file` has written."
+        ) from None
+
+
+def _login() -> str:
+    try:
+        return f"{getpass.getuser()}@{socket.gethostname()}"
+    except (KeyError, OSError):  # a user without a name, as in some containers
+        return socket.gethostname()

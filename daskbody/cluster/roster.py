@@ -1,0 +1,149 @@
+"""The workers that a run uses: who has come, who has gone, and who is refused."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from daskbody._errors import InputError, RunError
+from daskbody.cluster.fleet import Fleet
+
+LOOK_EVERY = 0.5  # seconds
+QUIET_WAIT = 5.0  # seconds for which a wait is not worth a message
+
+
+class Roster:
+    """`fleet` starts and replaces the workers. Without one they are the user's."""
+
+    def __init__(
+        self, client: Client, fleet: Fleet | None, say: Callable[[str], None], stopping: Callable[[], bool]
+    ) -> None:
+        self.present: dict[
+            str, dict[str, Any]
+        ] = {}  # the scheduler's record of each usable worker, by address
+        self.started = False  # Before, an unfit worker ends the run; after, it is only left out.
+        self._client, self._fleet, self._say, self._stopping = client, fleet, say, stopping
+        self._paths: tuple[Path, ...] = ()
+        self._verdicts: dict[str, str | None] = {}  # by address: why the worker is refused
+        self._looked = -LOOK_EVERY
+
+    def require_path(self, *paths: Path) -> None:
+        """A worker must see the first of these that exists when it comes. A new store is renamed once."""
+        self._paths = paths
+        self._verdicts.clear()
+        self.look(now=True)
+
+    def look(self, now: bool = False) -> None:
+        if not now and time.monotonic() < self._looked + LOOK_EVERY:
+            return
+        listed = self._listed()
+        self._verdicts = {address: why for address, why in self._verdicts.items() if address in listed}
+        self._examine(
+            {address: worker for address, worker in listed.items() if address not in self._verdicts}
+        )
+        self.present = {
+            address: worker
+            for address, worker in listed.items()
+            if self._verdicts.get(address, "not examined") is None and worker["status"] == "running"
+        }
+        if self._fleet:
+            self._fleet.tend({worker["name"] for worker in self.present.values()})
+        self._looked = time.monotonic()
+
+    def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
+        """Wait for `at_least` workers, then up to `patience` seconds for a `better` number. Give their addresses."""
+        began, told, enough_since = time.monotonic(), 0.0, None
+        while len(self.present) < max(at_least, better):
+            waited = time.monotonic() - began
+            if len(self.present) < at_least:
+                enough_since = None
+            elif enough_since is None:
+                enough_since = waited
+            elif waited > enough_since + patience:
+                self._say(
+                    f"Starting on {len(self.present)} of {better} workers. The others join as they come."
+                )
+                break
+            if self._stopping():
+                raise KeyboardInterrupt
+            if waited > min(told + 600, max(QUIET_WAIT, 4 * told)):
+                told = waited
+                self._say(
+                    f"Waiting for workers: {len(self.present)} of {max(at_least, better)} after {waited:.0f} s."
+                    + (self._fleet.describe_wait() if self._fleet else "")
+                )
+            time.sleep(0.1)
+            self.look(now=waited < QUIET_WAIT)
+        return sorted(self.present, key=lambda address: (self.present[address]["host"], address))
+
+    def hand_over(self) -> None:
+        """Move the particles off workers whose time is up, and end their jobs. Call it between graphs."""
+        names = self._fleet.due_to_leave() if self._fleet else []
+        if self._fleet and names:
+            leaving = [address for address, worker in self.present.items() if worker["name"] in names]
+            self._client.retire_workers(leaving, close_workers=True)
+            self._fleet.dismiss(names)
+            self.look(now=True)
+
+    def _listed(self) -> dict[str, dict[str, Any]]:
+        client = self._client
+        try:
+            if client.status == "running":
+                return client.sync(client.scheduler.identity)["workers"]
+        except (OSError, CancelledError):
+            pass
+        raise RunError("The connection to the Dask scheduler is lost. Resume the run on another.")
+
+    def _examine(self, workers: dict[str, dict[str, Any]]) -> None:
+        if not workers:
+            return
+        path = next((str(path) for path in self._paths if path.exists()), None)
+        try:
+            answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
+        except OSError:
+            return  # One has just left. The next look asks the others again.
+        for address, answer in answers.items():
+            name = workers[address]["name"]
+            why = self._verdicts[address] = _fault(*answer, path)
+            if why:
+                message = f"Worker {name} ({address}) is refused: {why}"
+                if not self.started:
+                    raise InputError(message)
+                self._say(message)
+                if self._fleet:
+                    self._fleet.reject(name, message)
+
+
+def _fault(installed: str | None, sees_path: bool, path: str | None) -> str | None:
+    ours = version("daskbody")
+    if installed != ours:
+        theirs = f"daskbody {installed}" if installed else "no daskbody"
+        return f"it has {theirs}, and this run has {ours}. Install the same version for every worker."
+    if not sees_path:
+        return f"it cannot see {path}. Put the store on a file system that all workers share."
+    return None
+
+
+def _examination() -> Callable[..., Any]:
+    """A local function is pickled by value, so it also runs on a worker that has no daskbody."""
+
+    async def examine(path: str | None) -> tuple[str | None, bool]:
+        import asyncio
+        import importlib.metadata
+        import os
+
+        try:
+            installed = importlib.metadata.version("daskbody")
+        except importlib.metadata.PackageNotFoundError:
+            installed = None
+        for _ in range(6):  # A network file system shows a new file a little late.
+            if path is None or os.access(path, os.R_OK):
+                return installed, True
+            await asyncio.sleep(0.5)
+        return installed, False
+
+    return examine

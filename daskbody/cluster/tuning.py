@@ -1,0 +1,25 @@
+"""Dask's settings for the schedulers and workers that daskbody starts, where its defaults do not suit."""
+
+from typing import Any
+
+SETTINGS: dict[str, Any] = {
+    # Every task is pinned, and a copy that a worker has fetched will be needed there again.
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.policies": [],
+    "distributed.scheduler.active-memory-manager.interval": "500ms",
+    # A node that falls silent is given up after this time, not after five minutes.
+    "distributed.scheduler.worker-ttl": "60s",
+    # Records that would fill up over hours, to hundreds of megabytes.
+    "distributed.scheduler.dashboard.tasks.task-stream-length": 2000,
+    "distributed.admin.system-monitor.log-length": 600,
+    # A paused worker would never go on, as the particles that fill it stay.
+    "distributed.worker.memory.pause": False,
+    # Watchers that take the interpreter from the tasks a hundred times a second.
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "1s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # Dask has glibc hand memory back at once, and each step would then fault its arrays in page by page.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
