@@ -1,0 +1,36 @@
+"""Fixed external potentials: a host for a satellite, or a galaxy's baryons in the centre of a halo."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+
+from daskbody.config.external import External
+from daskbody.physics.external.disc import MiyamotoNagai
+from daskbody.physics.external.field import Field, SphericalField
+from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, PointMass, nfw_mass_shape
+from daskbody.physics.external.term import Term
+
+__all__ = ["Field", "SphericalField", "build_field"]
+
+# The parameters of these are named as their settings are.
+_KINDS: dict[str, type[Term]] = {
+    "point_mass": PointMass,
+    "plummer": Plummer,
+    "hernquist": Hernquist,
+    "miyamoto_nagai": MiyamotoNagai,
+}
+
+
+def build_field(entries: Sequence[External]) -> Field | None:
+    """The field of the `[[external]]` entries, or None if there are none."""
+    return Field(tuple(_build_term(entry) for entry in entries)) if entries else None
+
+
+def _build_term(entry: External) -> Term:
+    if entry.kind == "nfw":
+        halo = entry.as_halo()
+        mass, radius = halo.known_mass
+        scale_mass = mass / float(nfw_mass_shape(radius / halo.inner_radius))
+        return NFW(entry.position, scale_mass, halo.inner_radius, entry.cutoff or math.inf)
+    kind = _KINDS[entry.kind]
+    return kind(entry.position, *(getattr(entry, parameter.name) for parameter in fields(kind)[1:]))

@@ -1,0 +1,120 @@
+"""Laws that depend on the angle, and their split into a frequent and a rare part.
+
+Angles are written as the turn t = 1 − cos θ, which keeps its digits where θ is small. Integrals over it are
+taken in u = ln tan²(θ/2), in which a peak of any width, forward or backward, spans about one unit.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from daskbody.kernels.tables import ANGLE_STRIDE, SPEEDS, ScatteringTables
+from daskbody.physics.models.model import CrossSections, Model
+
+# Bins are narrow between two values of u, so that drawing uniformly within one changes the viscosity of a
+# Rutherford tail by 4e-4. Beyond them they only have to carry the quadrature.
+_NARROW, _WIDE = 0.05, 0.4
+_FORWARD_END, _FORWARD_NARROW, _BACKWARD_NARROW, _BACKWARD_END = -44.0, -20.0, 4.0, 24.0
+_GAUSS_NODES = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+_SPEEDS_AT_ONCE = 64  # keeps the temporaries in the cache
+
+
+def _steps(start: float, stop: float, width: float) -> np.ndarray:
+    """Equal steps of at most this width, from start up to but without stop."""
+    return np.linspace(start, stop, max(int(np.ceil((stop - start) / width)), 0), endpoint=False)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bins of the turn, each with a two-point Gauss-Legendre rule."""
+
+    edges: np.ndarray
+    nodes: np.ndarray  # two to a bin, in a flat array
+    weights: np.ndarray
+    first_rare: int  # the index of the edge at the cut-off
+
+    @classmethod
+    def split_at(cls, cutoff_angle: float) -> "Bins":
+        """Bins from 0 to 2, with one edge at the cut-off and one at a right angle."""
+        cut = max(2 * np.log(np.tan(cutoff_angle / 2)), _FORWARD_END) if cutoff_angle else _FORWARD_END
+        narrow = max(cut, _FORWARD_NARROW)
+        small = _steps(_FORWARD_END, cut, _WIDE)
+        u = np.concatenate([
+            small,
+            _steps(cut, narrow, _WIDE),
+            _steps(narrow, 0.0, _NARROW),
+            _steps(0.0, _BACKWARD_NARROW, _NARROW),
+            _steps(_BACKWARD_NARROW, _BACKWARD_END, _WIDE),
+            [_BACKWARD_END],
+        ])  # fmt: skip
+        width = np.diff(u)[:, None]
+        at_nodes = u[:-1, None] + width * _GAUSS_NODES
+        edges = 2 / (1 + np.exp(-u))
+        edges[0], edges[-1] = 0.0, 2.0
+        nodes = 2 / (1 + np.exp(-at_nodes))
+        weights = width / 2 * nodes / (1 + np.exp(at_nodes))  # dt = t (1 − t/2) du
+        return cls(edges, nodes.ravel(), weights.ravel(), len(small))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AngularModel(Model):
+    """A model given by dσ/dcos θ. A new one is a subclass that defines `differential`."""
+
+    cutoff_angle: float  # rad
+
+    @abstractmethod
+    def differential(self, speed: np.ndarray, turn: np.ndarray) -> np.ndarray:
+        """dσ/dcos θ in kpc²/Msun, for a column of speeds and a row of turns from 0 to 2."""
+
+    def _integrands(self, speed: np.ndarray, bins: Bins) -> Iterator[np.ndarray]:
+        """Each node's share of σ_total, for a block of speeds at a time."""
+        for start in range(0, len(speed), _SPEEDS_AT_ONCE):
+            block = speed[start : start + _SPEEDS_AT_ONCE, None]
+            yield self.differential(block, bins.nodes[None, :]) * bins.weights
+
+    def cross_sections(self, speed: np.ndarray) -> CrossSections:
+        bins = Bins.split_at(0.0)
+        t = bins.nodes
+        weights = np.array([np.ones_like(t), np.minimum(t, 2 - t), 1.5 * t * (2 - t)])
+        parts = [np.einsum("dn,sn->ds", weights, block) for block in self._integrands(speed, bins)]
+        return CrossSections(*np.concatenate(parts, axis=1))
+
+    def tables(self) -> ScatteringTables:
+        """Below the cut-off, ½ ∫ sin²θ dσ acts as σ_transfer, so the split leaves the viscosity alone.
+
+        The idea of the split is that of Arido, Fischer & Garny (arXiv:2410.07175).
+        """
+        bins = Bins.split_at(self.cutoff_angle)
+        split = 2 * bins.first_rare
+        small = bins.nodes[:split]
+        frequent, events = [], []
+        for block in self._integrands(SPEEDS, bins):
+            frequent.append(np.einsum("sn,n->s", block[:, :split], small * (2 - small) / 2))
+            events.append(block[:, split::2] + block[:, split + 1 :: 2])
+        by_bin = np.concatenate(events)
+        turns, cumulative = _angle_table(bins.edges[bins.first_rare :], by_bin[::ANGLE_STRIDE])
+        lowest, highest = self.speed_range()
+        return ScatteringTables(
+            frequent=np.concatenate(frequent) if split else np.zeros(1),
+            rare=by_bin.sum(axis=1),
+            turns=turns,
+            cumulative=cumulative,
+            energy_loss=0.0,
+            lowest_speed=float(lowest),
+            highest_speed=float(min(highest, SPEEDS[-1])),
+        )
+
+
+def _angle_table(edges: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges, and the share of events below each, without the bins past the largest angle."""
+    has_events = np.flatnonzero(by_bin.any(axis=1))
+    if not has_events.size:
+        return edges[[0, -1]], np.array([[0.0, 1.0]])
+    used = np.flatnonzero(by_bin.any(axis=0))[-1] + 1
+    # A speed between two rows may have events where one of the rows has none, so that row borrows angles.
+    nearest = np.abs(np.arange(len(by_bin))[:, None] - has_events).argmin(axis=1)
+    cumulative = np.cumsum(by_bin[has_events[nearest], :used], axis=1)
+    cumulative = np.pad(cumulative / cumulative[:, -1:], [(0, 0), (1, 0)])
+    return edges[: used + 1].copy(), np.ascontiguousarray(cumulative)

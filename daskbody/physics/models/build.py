@@ -1,0 +1,90 @@
+"""From the [scattering] settings to a model."""
+
+import numpy as np
+
+from daskbody._errors import InputError
+from daskbody.config.scattering import FUNCTION, ScatteringSettings
+from daskbody.kernels.tables import SPEEDS, ScatteringTables
+from daskbody.physics.models.extremes import Frequent, Rare, SpeedDependence
+from daskbody.physics.models.model import Model
+from daskbody.physics.models.tabulated import Tabulated
+from daskbody.physics.models.yukawa import Moller, Rutherford
+
+# Each definition in units of σ_transfer. The Yukawa laws are isotropic at rest, where the setting applies.
+_ISOTROPIC = {"total": 2.0, "transfer": 1.0, "viscosity": 2.0}
+_FORWARD = {"transfer": 1.0, "viscosity": 3.0}
+
+
+def build_tables(settings: ScatteringSettings) -> ScatteringTables | None:
+    """What the scattering kernel reads, or None for collisionless dark matter."""
+    model = build_model(settings)
+    return model.tables() if model else None
+
+
+def build_model(settings: ScatteringSettings) -> Model | None:
+    """None for collisionless dark matter, which a cross-section of zero also is."""
+    if settings.model == "none" or (settings.sigma and settings.sigma[1] == 0):
+        return None
+    if settings.model == "table":
+        return _users_law(settings)
+    assert settings.sigma
+    definition, value = settings.sigma
+    transfer = value / (_FORWARD if settings.model == "frequent" else _ISOTROPIC)[definition]
+    if settings.model in ("frequent", "rare"):
+        extreme = Frequent if settings.model == "frequent" else Rare
+        return extreme(transfer, _speed_dependence(settings), settings.energy_loss or 0.0)
+    assert settings.velocity_scale and settings.cutoff_angle is not None
+    law = Rutherford if settings.model == "rutherford" else Moller
+    return law(2 * transfer, settings.velocity_scale, cutoff_angle=settings.cutoff_angle)
+
+
+def _speed_dependence(settings: ScatteringSettings) -> SpeedDependence | None:
+    if settings.velocity_scale is None:
+        return None
+    assert settings.alpha is not None and settings.beta is not None
+    return SpeedDependence(settings.velocity_scale, settings.alpha, settings.beta)
+
+
+def _users_law(settings: ScatteringSettings) -> Tabulated:
+    from daskbody.physics.models.from_csv import read_law
+    from daskbody.physics.models.from_function import sample_law
+
+    assert settings.table and settings.cutoff_angle is not None
+    if settings.table == FUNCTION:
+        raise InputError(
+            "scattering.table was a Python function, which a saved configuration does not hold. "
+            "Pass the function again, or the path of a table."
+        )
+    if callable(settings.table):
+        source = "scattering.table"
+        speeds, rows = sample_law(settings.table, purely_rare=settings.cutoff_angle == 0)
+    else:
+        source = settings.table
+        speeds, rows = read_law(settings.table, needs_unit=settings.sigma is None)
+    law = Tabulated(
+        speeds,
+        rows,
+        below=settings.below_table or "warn",
+        above=settings.above_table or "stop",
+        cutoff_angle=settings.cutoff_angle,
+    )
+    if not any(row.value.any() for row in rows):
+        raise InputError(f'{source}: every value is zero. For collisionless dark matter, set model = "none".')
+    if len(rows) > 1 and law.above == "power_law" and not law.last_slope <= 4:
+        raise InputError(
+            f'{source}: above_table = "power_law" finds no usable slope between the two highest speeds, '
+            'where the cross-section is zero or rises faster than g⁴. Use "constant" or "zero", or add speeds.'
+        )
+    return _normalised(law, source, *settings.sigma) if settings.sigma else law
+
+
+def _normalised(law: Tabulated, source: str, definition: str, value: float) -> Tabulated:
+    """The law scaled to have this cross-section at its lowest speed."""
+    lowest = max(law.speeds[0], SPEEDS[0])
+    found = getattr(law.cross_sections(np.array([lowest])), definition)[0]
+    if found == 0:
+        raise InputError(
+            f"{source}: sigma_{definition} sets the law's value at its lowest speed, {lowest:g} km/s, "
+            "but the law is zero there. Leave the setting out, and give the values with their unit."
+        )
+    return law.scaled(value / found)
