@@ -1,1 +1,49 @@
-"""N-body simulations of self-interacting dark matter, on Dask."""
+"""N-body simulations of self-interacting dark matter, on Dask.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from daskbody._errors import AccuracyWarning, InputError, RunError
+from daskbody._version import __version__
+
+if TYPE_CHECKING:
+    from daskbody._api import open, resume, run
+    from daskbody.config import Config
+    from daskbody.engine.forces import accelerations
+    from daskbody.particles import Particles
+
+__all__ = [
+    "AccuracyWarning",
+    "Config",
+    "InputError",
+    "Particles",
+    "RunError",
+    "__version__",
+    "accelerations",
+    "open",
+    "resume",
+    "run",
+]
+
+# Imported when they are first used, so that `daskbody --help` answers at once.
+_HOMES = {
+    "Config": "config",
+    "Particles": "particles",
+    "accelerations": "engine.forces",
+    "open": "_api",
+    "resume": "_api",
+    "run": "_api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'daskbody' has no attribute {name!r}")
+    return getattr(import_module(f"daskbody.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,13 +1,15 @@
 """The list of subcommands, and how an error becomes a message and an exit status."""
 
 import sys
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
 
 from daskbody._errors import InputError, RunError
-from daskbody.cli import verify
+from daskbody.cli import examples, info, resume, run, verify
 
 # Plain help: rich would read the name of a table, such as [cluster], as markup and drop it.
 app = typer.Typer(
@@ -36,23 +38,36 @@ def _options(
     """N-body simulations of self-interacting dark matter, on Dask."""
 
 
+app.command("run")(run.command)
+app.command("resume")(resume.command)
+app.command("examples")(examples.command)
+app.command("info")(info.command)
 app.command("verify")(verify.command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a subcommand, and exit with 0 if it is done, 2 if the input is wrong and 1 otherwise."""
     try:
-        app(args=arguments, prog_name="daskbody")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(args=arguments, prog_name="daskbody")
     except InputError as error:
         _fail(error, 2)
     except (RunError, OSError) as error:
         _fail(error, 1)
     except MemoryError as error:
-        _fail(f"out of memory. {error}", 1)
+        _fail(f"Out of memory. {error}", 1)
     except SystemExit as exit:
-        if exit.code == 130:  # typer's status for Ctrl-C
-            _fail("interrupted", 1)
+        # Typer makes an exit of a KeyboardInterrupt, which from a run says how to go on.
+        interrupt = exit.__context__ and exit.__context__.__cause__
+        if isinstance(interrupt, KeyboardInterrupt):
+            _fail(str(interrupt) or "Interrupted.", 1)
         raise
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    with suppress(OSError):  # a closed pipe or a full log must not end a run
+        print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
 def _fail(message: object, status: int) -> NoReturn:

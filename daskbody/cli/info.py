@@ -1,0 +1,50 @@
+"""daskbody info"""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    subject: Annotated[
+        str,
+        typer.Argument(
+            metavar="SUBJECT", help="A store, a configuration or example, or a file of particles."
+        ),
+    ],
+    status: Annotated[
+        bool,
+        typer.Option("--status", help="Of a store, print one word: finished, running, stopped or failed."),
+    ] = False,
+) -> None:
+    """Say what a store or a file of particles holds, or what a configuration would do."""
+    path = os.path.expanduser(subject)  # noqa: PTH111  Path's own methods raise for a very long name.
+    if status:
+        from daskbody.io.store import reading
+
+        print(reading.status(path))
+    elif os.path.isdir(path) or (path.endswith(".zarr") and not os.path.exists(path)):  # noqa: PTH110, PTH112
+        from daskbody.cli.summaries import describe_store
+
+        print(describe_store(Path(path)))
+    elif _is_configuration(path):
+        from daskbody.cli.summaries import describe_configuration
+
+        print(describe_configuration(subject))
+    else:
+        from daskbody.io.formats import describe
+
+        print(describe(path))
+
+
+def _is_configuration(path: str) -> bool:
+    try:
+        with Path(path).open("rb") as file:
+            start = file.read(2**16).replace(b"\0", b"")  # which makes ASCII of UTF-16
+    except OSError:
+        return Path(path).suffix.lower() in ("", ".toml")  # an example's name, or one to suggest
+    tables = rb"(?im)^\s*\[+\s*(initial|gravity|time)\s*\]"
+    return path.lower().endswith(".toml") or bool(re.search(tables, start))

@@ -1,0 +1,26 @@
+"""The flags that say where a run executes."""
+
+from typing import Annotated
+
+import typer
+
+Threads = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Threads in all, or a worker's threads on a cluster. Default: all cores."),
+]
+Chunks = Annotated[
+    int | None, typer.Option(metavar="N", help="Spatial chunks. Chosen for you if absent, and recorded.")
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="Run on dask.distributed: local, slurm, pbs, lsf, sge, htcondor, or a scheduler's address or file.",
+    ),
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes on that cluster.")]
+DryRun = Annotated[
+    bool,
+    typer.Option("--dry-run", help="Check the input and run nothing. On a job queue, print the job script."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]

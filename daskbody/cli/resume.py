@@ -1,0 +1,30 @@
+"""daskbody resume"""
+
+from typing import Annotated
+
+import typer
+
+from daskbody.cli import options
+from daskbody.cli.run import print_plan
+
+
+def command(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store of a stopped or finished run.")],
+    until: Annotated[str | None, typer.Option(metavar="TIME", help='A new end, such as "8 Gyr".')] = None,
+    threads: options.Threads = None,
+    chunks: options.Chunks = None,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    dry_run: options.DryRun = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Go on from a store's last checkpoint."""
+    from daskbody import _launch
+    from daskbody.io.store.reading import read_attributes
+
+    place, path = _launch.Place(threads, chunks, cluster, workers), _launch.store_path(store)
+    if dry_run:
+        config = _launch.stored_config(path, until)
+        print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)
+    else:
+        _launch.go_on(path, until, place, not quiet, None)

@@ -1,0 +1,69 @@
+"""daskbody run"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daskbody.cli import options
+
+if TYPE_CHECKING:
+    from daskbody._launch import Place
+    from daskbody.config import Config
+
+
+def command(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A TOML file, or a bundled example's name.")
+    ],
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output", "-o", metavar="STORE", help="The new store. Default: CONFIG's name with .zarr."
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help='Change a setting, as in --set time.end="2 Gyr".'),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the daskbody store that is there.")
+    ] = False,
+    threads: options.Threads = None,
+    chunks: options.Chunks = None,
+    cluster: options.Cluster = None,
+    workers: options.Workers = None,
+    dry_run: options.DryRun = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run a simulation into a new Zarr store."""
+    from daskbody import _launch
+
+    place = _launch.Place(threads, chunks, cluster, workers)
+    store = f"{Path(config).stem}.zarr" if output is None else output
+    run = _launch.prepare(config, store, settings or (), None, overwrite, place)
+    if dry_run:
+        print_plan(run.config, run.path, run.plan.count, place)
+    else:
+        _launch.start(run, {}, not quiet, None)
+
+
+def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> None:
+    """What a run would need. A job script has standard output to itself, so that it can be saved."""
+    from daskbody.cluster.launch import QUEUES, connect, job_script
+    from daskbody.engine import limits
+
+    snapshots = len(config.output_times())
+    summary = (
+        f"The input is good: {particles:,} particles to {config.time.end:.6g} Gyr, with {snapshots:,} "
+        f"snapshots in {path}. That takes up to {limits.amount(particles * limits.MEMORY_BYTES)} of memory "
+        f"and {limits.amount(limits.disk_needed(config, particles, snapshots))} of disk."
+    )
+    if str(place.cluster).lower() not in QUEUES:
+        # A session starts only when it is entered. Asking for one checks the flags.
+        connect(config, path, cluster=place.cluster, workers=place.workers, threads=place.threads)
+        typer.echo(summary)
+        return
+    script = job_script(config, place.cluster, path, workers=place.workers, threads=place.threads)
+    typer.echo(summary, err=True)
+    typer.echo(script)

@@ -1,0 +1,79 @@
+"""What `daskbody info` says of a store and of a configuration."""
+
+from pathlib import Path
+from typing import Any
+
+from daskbody._progress import duration
+from daskbody.config import Config, load
+from daskbody.engine import limits
+from daskbody.io.store import checkpoints, reading
+from daskbody.io.store.arrays import read_array
+
+
+def describe_store(path: Path) -> str:
+    root = reading.read_root(path)
+    attributes, arrays = root["attributes"], root["consolidated_metadata"]["metadata"]
+    config, status = load(attributes["config"]), reading.status(path)
+    times = read_array(path, "time", arrays["time"])
+    updates, scatterings, wall = (
+        read_array(path, name, arrays[name])[-1] for name in ("particle_updates", "scatterings", "wall_time")
+    )
+    record = checkpoints.newest_record(path)
+    rows = {
+        "status": f"{status}: {attributes['failure']}" if status == "failed" else status,
+        "particles": _particles(attributes["particle_counts"]),
+        **_physics(config),
+        "snapshots": f"{len(times):,}, up to {times[-1]:.6g} of {config.time.end:.6g} Gyr",
+        "checkpoint": f"at {record['bookmark']['time']:.6g} Gyr" if record else "none",
+        "energy error": f"{attributes['energy_error']:+.1e}",
+        "work": f"{updates:,} particle updates and {scatterings:,} rare events in {duration(wall)}",
+        "chunks": attributes["chunks"],
+        "on disk": limits.amount(limits.size_on_disk(path)),
+        "written by": f"daskbody {attributes['daskbody_version']}, format {attributes['format_version']}",
+    }
+    seconds = sorted(attributes["stage_seconds"].items(), key=lambda stage: -stage[1])
+    total = sum(spent for _, spent in seconds) or 1.0
+    stages = {name: f"{spent:10.2f} s {spent / total:6.1%}" for name, spent in seconds}
+    warnings = "\n".join(f"warning: {message}" for message in attributes["warnings"].values())
+    return "\n\n".join(filter(None, [_table(str(path), rows), _table("Time by stage", stages), warnings]))
+
+
+def describe_configuration(source: str) -> str:
+    from daskbody.initial.plan import plan_initial
+    from daskbody.physics.models import describe
+
+    config = load(source)
+    snapshots = len(config.output_times())
+    rows = {**_physics(config), "snapshots": f"{snapshots:,}, up to {config.time.end:.6g} Gyr"}
+    if config.initial:
+        plan = plan_initial(config)
+        rows = {
+            "particles": _particles(plan.counts),
+            **rows,
+            "memory": f"up to {limits.amount(plan.count * limits.MEMORY_BYTES)}",
+            "disk": f"up to {limits.amount(limits.disk_needed(config, plan.count, snapshots))}",
+        }
+    return f"{_table(source, rows)}\n\n{describe(config)}"
+
+
+def _particles(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {species}" for species, count in counts.items())
+
+
+def _physics(config: Config) -> dict[str, str]:
+    settings = config.to_dict()
+    softening = settings["gravity"].get("softening")
+    if isinstance(softening, dict):
+        softening = ", ".join(f"{length} ({species})" for species, length in softening.items())
+    strengths = [
+        f"{key} = {value}" for key, value in settings["scattering"].items() if key.startswith("sigma")
+    ]
+    return {
+        "gravity": f"softening {softening}" if config.gravity.enabled else "off",
+        "scattering": ", ".join([config.scattering.model, *strengths]),
+    }
+
+
+def _table(title: str, rows: dict[str, Any]) -> str:
+    width = max(map(len, rows), default=0)
+    return "\n".join([title, *(f"  {name:{width}}  {value}" for name, value in rows.items())])

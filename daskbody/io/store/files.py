@@ -1,0 +1,46 @@
+"""How a file gets into a store: whole, on the disk, and only from the run that holds the lock."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+def group_document(attributes: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The content of a Zarr group's zarr.json."""
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
+
+
+@dataclass(frozen=True)
+class Files:
+    """The right to write a store. It is small, and travels to the workers.
+
+    Every file is written in `scratch` and then renamed into place. A run that takes a store over
+    removes the scratch folder of the one before, so that run's late tasks fail instead of writing.
+    """
+
+    root: Path
+    scratch: Path
+
+    def temporary(self) -> Path:
+        return self.scratch / uuid.uuid4().hex
+
+    def write(self, key: str, parts: Iterable[Any], *, durable: bool = True) -> None:
+        """Write buffers one after another as one file. A durable file survives a power cut."""
+        temporary, target = self.temporary(), self.root / key
+        try:
+            with temporary.open("wb") as file:
+                file.writelines(parts)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            target.parent.mkdir(parents=True, exist_ok=True)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def write_json(self, key: str, document: dict[str, Any], *, durable: bool = True) -> None:
+        self.write(key, [json.dumps(document, allow_nan=False).encode()], durable=durable)

@@ -1,0 +1,65 @@
+"""Recognise a store and read what it says of itself, without zarr or xarray."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from daskbody._errors import InputError
+from daskbody.io.store.lock import in_use
+from daskbody.io.store.schema import FORMAT_VERSION
+
+
+def _root_document(path: Path) -> dict[str, Any] | None:
+    try:
+        document = json.loads((path / "zarr.json").read_bytes())
+        return document if {"format_version", "daskbody_version"} <= document["attributes"].keys() else None
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def is_store(path: str | Path) -> bool:
+    """Whether this is the store of one run, of any format version."""
+    document = _root_document(Path(path))
+    return document is not None and "status" in document["attributes"]
+
+
+def read_root(path: str | Path) -> dict[str, Any]:
+    """The root's zarr.json. It is replaced at one stroke, and alone says what the store holds."""
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Give the store that `daskbody run -o` wrote.")
+    try:
+        document = _root_document(path)
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if document is None:
+        raise InputError(
+            f"{path} is not a daskbody store: it has no zarr.json with daskbody's attributes. "
+            "Give the folder that `daskbody run -o` wrote."
+        )
+    attributes = document["attributes"]
+    if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path} has format version {attributes['format_version']}, from daskbody "
+            f"{attributes['daskbody_version']}. This daskbody reads up to version {FORMAT_VERSION}: "
+            "upgrade it."
+        )
+    if not document.get("consolidated_metadata"):
+        raise InputError(
+            f"{path} has lost the list of its variables, as happens when another program changes a "
+            "store's attributes. If no run was writing it then, zarr.consolidate_metadata restores it."
+        )
+    return document
+
+
+def read_attributes(path: str | Path) -> dict[str, Any]:
+    return read_root(path)["attributes"]
+
+
+def status(path: str | Path) -> str:
+    """One of finished, running, stopped (by a signal or a kill) and failed."""
+    read_root(path)
+    if in_use(Path(path)):
+        return "running"
+    recorded = read_attributes(path)["status"]  # read again: the run may have ended meanwhile
+    return "stopped" if recorded == "running" else recorded
