@@ -19,7 +19,16 @@ class Problem:
         return importlib.import_module(f"daskbody.verify.{self.name.replace('-', '_')}").solve(bench)
 
 
-PROBLEMS = (Problem("deceleration", "drag alone slows a particle as its equation of motion says"),)
+PROBLEMS = (
+    Problem("deceleration", "drag alone slows a particle as its equation of motion says"),
+    Problem("thermalisation", "a gas of one speed becomes Maxwellian, at the right rate"),
+    Problem("deflection", "a beam spreads as Molière's theory says"),
+    Problem("rare-rate", "rare events in a Maxwellian gas come at the analytic rate"),
+    Problem("nfw-stability", "a halo without scattering stays as it is"),
+    Problem("nfw-energy", "a halo keeps its energy at 0, 1 and 10 cm²/g"),
+    Problem("nfw-convergence", "a scattering halo's profile is the same at three particle counts"),
+    Problem("invariance", "the rate does not depend on sampling, chunks, steps or neighbours"),
+)
 
 
 def select(names: Sequence[str]) -> list[Problem]:
