@@ -1,0 +1,5 @@
+"""Analysis of a run's dataset. Importing this package registers the `ds.nbody` accessor."""
+
+from daskbody.analysis import accessor
+
+__all__ = ["accessor"]
