@@ -16,6 +16,7 @@ from daskbody.config.fields import (
     Section,
     Species,
     Speed,
+    Time,
     Velocity,
 )
 from daskbody.text import plain_name
@@ -24,8 +25,8 @@ from daskbody.text import plain_name
 class FileUnits(Section):
     """What a 1 in the file stands for."""
 
-    length: Length
-    mass: Mass
+    length: Length | None = None
+    mass: Mass | None = None
     velocity: Speed | None = None
 
 
@@ -37,13 +38,28 @@ def _named_units(value: Any) -> Any:
     return {"length": "1 kpc", "mass": "1e10 Msun", "velocity": "1 km/s"}
 
 
+def _column_names(value: Any) -> Any:
+    """A list of names, or one text that lists them."""
+    if not isinstance(value, str):
+        return value
+    return [name.strip() for name in value.split("," if "," in value else None)]
+
+
+# A species of the file, by name or by its type's number. Only the file can tell whether it is there.
+_Label = Annotated[str, BeforeValidator(lambda label: str(label) if type(label) is int else label)]
+
+
 class FileEntry(Section):
     """Particles from another code's file, or from a store."""
 
     kind: Literal["file"]
     path: FilePath
     units: Annotated[FileUnits, BeforeValidator(_named_units)] | None = None
-    species: dict[str, Species] | None = None
-    drop: Annotated[tuple[Species, ...], OneOrMore] = ()
+    species: dict[_Label, Species] | None = None
+    drop: Annotated[tuple[_Label, ...], OneOrMore] = ()
+    time: Time | None = None
+    columns: Annotated[tuple[str, ...], BeforeValidator(_column_names)] | None = None
+    cosmological: bool | None = None
+    renumber: bool = False
     position: Position = ORIGIN
     velocity: Velocity = AT_REST

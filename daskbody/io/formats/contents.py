@@ -1,0 +1,125 @@
+"""What every reader reports about a file, in the file's own units, before any particle is read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from daskbody.species import BY_GADGET_TYPE
+
+PIECE_SIZE = 250_000
+
+# IAU 2015 resolutions B2 and B3, with the G of CODATA 2018.
+KPC_IN_CM = 3.0856775814913674e21
+MSUN_IN_G = 1.988409870698051e33
+KM_IN_CM = 1e5
+
+
+def type_name(number: int) -> str:
+    """The species that a GADGET particle type becomes, unless the user maps it."""
+    return BY_GADGET_TYPE[number] if number < len(BY_GADGET_TYPE) else f"type_{number}"
+
+
+@dataclass(frozen=True)
+class Units:
+    """A file's units in kpc, Msun and km/s. None where a unit is not known."""
+
+    length: float | None = None
+    mass: float | None = None
+    velocity: float | None = None
+
+
+GADGET_UNITS = Units(length=1.0, mass=1e10, velocity=1.0)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The state of an expanding universe, as far as the file gives it. None where it does not."""
+
+    scale_factor: float
+    hubble_param: float | None = None
+    omega_matter: float | None = None
+    omega_lambda: float | None = None
+    hubble_rate: float | None = None  # at this scale factor, in the file's velocity over its length
+    hubble_today: float | None = None  # GADGET-4's H₀/h, in the same units; 100 km/s/Mpc elsewhere
+    units_hold_h: bool = True  # lengths and masses are in units of 1/h
+    velocity_power: float = 0.5  # peculiar velocity = stored velocity × a ** this
+
+
+@dataclass(frozen=True)
+class Raw:
+    """Consecutive particles, as stored."""
+
+    position: np.ndarray
+    velocity: np.ndarray
+    mass: np.ndarray
+    id: np.ndarray | None = None
+    kind: np.ndarray | None = None  # each particle's species in the file, where a span mixes them
+    line: np.ndarray | None = None  # each particle's line in a text file
+    mass_remainder: np.ndarray | None = None  # Msun; what rounding to the file's mass unit took away
+
+
+@dataclass(frozen=True)
+class Span:
+    """Consecutive particles of one file that are read at once. It is small, and can be pickled."""
+
+    path: Path
+    counts: dict[str, int]  # by the species that the file gives them
+    read: Callable[[], Raw]
+    group: str = ""  # what `first` counts within, such as "PartType1"
+    first: int = 0
+
+    def __len__(self) -> int:
+        return sum(self.counts.values())
+
+    def locate(self, raw: Raw, index: int, with_id: bool = True) -> str:
+        """Where a user finds one of these particles."""
+        if raw.line is not None:
+            return f"{self.path}, line {raw.line[index]}"
+        within = f" of {self.group}" if self.group else ""
+        known_as = f" (id {raw.id[index]})" if with_id and raw.id is not None else ""
+        return f"{self.path}, particle {self.first + index}{within}{known_as}"
+
+
+def cut_into_spans(
+    path: Path, kind: str, group: str, count: int, read: Callable[[int, int], Raw]
+) -> Iterator[Span]:
+    """Spans over `count` particles of one species, which `read(start, stop)` gives."""
+    for start in range(0, count, PIECE_SIZE):
+        stop = min(start + PIECE_SIZE, count)
+        yield Span(path, {kind: stop - start}, partial(read, start, stop), group, start)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file, or a set of files."""
+
+    format: str
+    paths: tuple[Path, ...]
+    spans: tuple[Span, ...]
+    units: Units = field(default_factory=Units)
+    has_ids: bool = True
+    time: float = 0.0  # in the file's length over its velocity; the scale factor of a cosmological file
+    box: tuple[float, ...] | None = None  # the three sides, where the header gives any
+    periodic: bool = False  # known to be so, although it does not expand
+    cosmological: bool = False
+    expansion: Expansion | None = None  # how to read it if it is cosmological, or the user says so
+    flagged: bool = True  # the file itself says whether it is cosmological
+    unit_gravity: bool = False  # G = 1, which fixes the velocity unit
+    type_names: dict[int, str] = field(default_factory=dict)  # where they differ from the usual
+    doubts: tuple[str, ...] = ()  # what a user might expect to be read otherwise; a run warns of these
+    remarks: tuple[str, ...] = ()  # for a description only
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        total: Counter[str] = Counter()
+        for span in self.spans:
+            total.update(span.counts)
+        return dict(total)
