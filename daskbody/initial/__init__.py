@@ -1,1 +1,1 @@
-"""Initial states: profiles, their sampling, and components."""
+"""Initial states: haloes in equilibrium, boxes, files and arrays, as recipes that workers carry out."""

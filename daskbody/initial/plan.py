@@ -1,0 +1,145 @@
+"""The initial state as a list of small recipes, so that the driver never holds its particles."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from daskbody._batch import Batch
+from daskbody._errors import InputError
+from daskbody.config import Config
+from daskbody.config.components import Point, UniformBox
+from daskbody.config.file_entry import FileEntry
+from daskbody.initial.boxes import plan_box
+from daskbody.initial.haloes import plan_haloes
+from daskbody.initial.source import Piece, Source, from_arrays
+from daskbody.particles import Particles
+from daskbody.species import DARK_MATTER
+
+MOST_SPECIES = 256
+_HIGHEST_ID = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class InitialPlan:
+    """What is known of a run's particles before they are made."""
+
+    species: tuple[str, ...]  # the names that `Batch.species` indexes
+    count: int
+    counts: dict[str, int]  # by species
+    id_shifts: tuple[int, ...]  # what was added to each component's ids
+    pieces: tuple[Callable[[], Batch], ...]  # picklable; each gives the same particles whenever it is called
+
+
+@dataclass(frozen=True)
+class _Labels:
+    """What turns a component's particles into the run's."""
+
+    component: int
+    id_shift: int
+    species: tuple[str, ...]
+    box_size: float | None
+
+
+def plan_initial(config: Config, particles: Particles | Sequence[Particles] | None = None) -> InitialPlan:
+    """The [[initial]] entries, and after them the given particles, each set as one more component."""
+    sources = [*_plan_entries(config), *map(from_arrays, _listed(particles))]
+    counts: Counter[str] = Counter()
+    for source in sources:
+        counts += Counter(source.counts)
+    _check_counts(config, counts)
+    species, shifts = tuple(counts), _id_shifts(sources)
+    pieces: list[Callable[[], Batch]] = []
+    for component, (source, shift) in enumerate(zip(sources, shifts, strict=True)):
+        labels = _Labels(component, shift, species, config.box.size if config.box else None)
+        first = 0
+        for piece in source.pieces:
+            if piece.count:
+                pieces.append(partial(_make_batch, piece, first, labels))
+            first += piece.count
+    return InitialPlan(species, counts.total(), dict(counts), shifts, tuple(pieces))
+
+
+def _listed(particles: object) -> list[Particles]:
+    given = (
+        [] if particles is None else list(particles) if isinstance(particles, list | tuple) else [particles]
+    )
+    for one in given:
+        if not isinstance(one, Particles):
+            raise InputError(
+                f"particles needs daskbody.Particles(position, velocity, mass), or a list of them, "
+                f"and holds a {type(one).__name__}."
+            )
+    return given
+
+
+def _plan_entries(config: Config) -> list[Source]:
+    sources = plan_haloes(config)
+    for index, entry in enumerate(config.initial):
+        if isinstance(entry, UniformBox):
+            sources[index] = plan_box(entry, config.box, (config.seed, index))
+        elif isinstance(entry, Point):
+            sources[index] = from_arrays(
+                Particles([entry.position], [entry.velocity], entry.mass, entry.species)
+            )
+        elif isinstance(entry, FileEntry):
+            from daskbody.initial.from_file import plan_file  # only runs from files pay for the readers
+
+            sources[index] = plan_file(entry)
+    return [sources[index] for index in range(len(config.initial))]
+
+
+def _check_counts(config: Config, counts: Counter[str]) -> None:
+    if not counts:
+        raise InputError("There are no particles. Add an [[initial]] entry, or in Python pass particles=.")
+    if len(counts) > MOST_SPECIES:
+        raise InputError(f"There are {len(counts)} species, and the limit is {MOST_SPECIES}.")
+    for species in counts:
+        config.gravity.softening_of(species)
+    scattering, count = config.scattering, counts[DARK_MATTER]
+    if scattering.model == "none":
+        return
+    if not count:
+        raise InputError(
+            f'scattering.model = "{scattering.model}" would do nothing: only dark_matter scatters, and the '
+            f"species here are {', '.join(counts)}. Name one of them dark_matter, or leave out [scattering]."
+        )
+    if count <= scattering.neighbours:
+        raise InputError(
+            f"scattering.neighbours = {scattering.neighbours} needs at least {scattering.neighbours + 1} "
+            f"dark_matter particles, and there are {count}. Use more particles or fewer neighbours."
+        )
+
+
+def _id_shifts(sources: list[Source]) -> tuple[int, ...]:
+    """Move each component whose range of ids meets an earlier one's to just above the highest so far."""
+    taken: list[tuple[int, int]] = []
+    shifts = []
+    for index, source in enumerate(sources):
+        low, high = map(int, source.id_range or (0, sum(source.counts.values()) - 1))
+        collides = any(max(low, start) <= min(high, end) for start, end in taken)
+        shift = max(end for _, end in taken) + 1 - low if collides else 0
+        if high + shift > _HIGHEST_ID:
+            raise InputError(
+                f"The ids of component {index} collide with earlier ones, and there is no room above those "
+                f"to shift them to. Number the particles afresh, below {_HIGHEST_ID}."
+            )
+        taken.append((low + shift, high + shift))
+        shifts.append(shift)
+    return tuple(shifts)
+
+
+def _make_batch(piece: Piece, first: int, labels: _Labels) -> Batch:
+    particles = piece.make()
+    count, position = len(particles), particles.position
+    if labels.box_size:
+        # Twice, because a tiny negative coordinate first rounds to the size itself.
+        position = position % labels.box_size % labels.box_size
+    ids = np.arange(first, first + count, dtype=np.int64) if particles.id is None else particles.id
+    species = np.zeros(count, np.uint8)
+    for index, name in enumerate(labels.species):
+        species[np.broadcast_to(particles.species == name, count)] = index
+    component = np.full(count, labels.component, np.uint16)
+    return Batch(position, particles.velocity, particles.mass, ids + labels.id_shift, species, component)

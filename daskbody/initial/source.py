@@ -1,0 +1,63 @@
+"""One component of an initial state, before any of its particles exist."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from daskbody.particles import Particles
+
+PIECE_SIZE = 2**17  # of generated components; changing it changes their random numbers
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A picklable recipe for `count` particles."""
+
+    count: int
+    make: Callable[[], Particles]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A component as recipes. Without an `id_range`, its particles have no ids and are numbered in order."""
+
+    counts: dict[str, int]  # by species
+    id_range: tuple[int, int] | None  # the lowest and the highest
+    pieces: tuple[Piece, ...]
+
+
+def generated(
+    species: str, count: int, seed: tuple[int, ...], draw: Callable[[int, np.random.Generator], Particles]
+) -> Source:
+    """A component that `draw` makes in equal pieces, each from a random stream of its own."""
+    parts = -(-count // PIECE_SIZE)
+    sizes = [count // parts + (part < count % parts) for part in range(parts)]
+    pieces = (Piece(size, partial(_draw, draw, size, (*seed, part))) for part, size in enumerate(sizes))
+    return Source({species: count}, None, tuple(pieces))
+
+
+def from_arrays(particles: Particles) -> Source:
+    """A component that is already in memory."""
+    count, ids = len(particles), particles.id
+    if isinstance(particles.species, str):
+        counts = {particles.species: count}
+    else:
+        names, numbers = np.unique(particles.species, return_counts=True)
+        counts = dict(zip(names.tolist(), numbers.tolist(), strict=True))
+    pieces = []
+    for start in range(0, count, PIECE_SIZE):
+        rows = slice(start, start + PIECE_SIZE)
+        arrays = [
+            value[rows] if isinstance(value, np.ndarray) else value for value in vars(particles).values()
+        ]
+        pieces.append(Piece(len(arrays[0]), partial(Particles, *arrays)))
+    id_range = None if ids is None or not count else (int(ids.min()), int(ids.max()))
+    return Source(counts, id_range, tuple(pieces))
+
+
+def _draw(
+    draw: Callable[[int, np.random.Generator], Particles], count: int, seed: tuple[int, ...]
+) -> Particles:
+    return draw(count, np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=seed[1:])))
