@@ -11,13 +11,13 @@ from typing import Any
 
 import dask
 from dask.task_spec import TaskRef
-from distributed import Client, Future, KilledWorker, span, wait
+from distributed import Future, KilledWorker, span, wait
 
 from daskbody.cluster.lineage import BATCH_SECONDS, CutLineage
 from daskbody.cluster.placement import place
 from daskbody.cluster.roster import LOOK_EVERY, Roster
 from daskbody.cluster.wire import WireGraph
-from daskbody.engine.executor import Graph, Held, Key, WorkLost
+from daskbody.engine.executor import Graph, Held, WorkLost
 
 ATTEMPTS = 5  # of one graph whose inputs outlive the workers that run it
 
@@ -29,7 +29,7 @@ class _Disturbed(Exception):
 class DistributedExecutor:
     """Pins each task to its chunk's worker, and starts a graph anew when the workers change under it."""
 
-    def __init__(self, client: Client, roster: Roster, threads: int, workers: int) -> None:
+    def __init__(self, client: Any, roster: Roster, threads: int, workers: int) -> None:
         self.threads, self.workers = threads, workers
         self.chunks: int | None = None
         self._client, self._roster = client, roster
@@ -75,9 +75,9 @@ class DistributedExecutor:
             raise
         for key, value in constants.items():
             self._constants[id(value)] = weakref.ref(value), futures[key]
-        return [Held(task.key, futures[key]) for task, key in zip(keep, kept, strict=True)], values
+        return [Held(key[:-1], futures[key]) for key in kept], values
 
-    def _known_constants(self) -> dict[int, Key]:
+    def _known_constants(self) -> dict[int, Any]:
         self._constants = {
             identity: (reference, future)
             for identity, (reference, future) in self._constants.items()

@@ -137,7 +137,7 @@ class Fleet:
         self._jobs[name] = _Job(submitted=self._clock(), asked=self._clock())
 
     def _ask_after_an_absent_job(self, now: float) -> None:
-        """One job at a time, and the more seldom the longer it has waited: the queue is shared with others."""
+        """One job at a time, and more seldom the longer it has waited: others use the queue too."""
         absent = {name: job for name, job in self._jobs.items() if name not in self._working}
         if not absent:
             return

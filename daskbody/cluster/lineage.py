@@ -10,7 +10,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 from daskbody.cluster.wire import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
-BATCH_SECONDS = 0.0002
+BATCH_SECONDS = 0.001
 
 
 class CutLineage(SchedulerPlugin):

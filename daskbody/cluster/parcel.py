@@ -27,7 +27,7 @@ def size_of(value: Any) -> int:
 
 
 class Parcel:
-    """A task's result. Its large arrays are sent without a copy, and arrive aligned and as writable as they left.
+    """A task's result. Its large arrays go without a copy, and arrive aligned and as writable as they left.
 
     distributed may put an array at any offset in a message. NumPy sums a misaligned array in another order,
     which would make a run's last bits depend on where its tasks ran.

@@ -8,7 +8,7 @@ from daskbody.engine.executor import Key
 
 @dataclass(frozen=True)
 class Placement:
-    """Each worker has a stretch of the Hilbert curve, so that most neighbours of a chunk are on its own worker."""
+    """Each worker has a stretch of the Hilbert curve, and so most neighbours of its chunks."""
 
     workers: tuple[str, ...]
     places: dict[str, int]  # by stage: how many chunks, or pieces of a file, there are to share out

@@ -13,8 +13,10 @@ WORKER_ARGUMENTS = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 
 
 class LocalLauncher:
-    """Each worker has a session of its own, so that Ctrl-C reaches only the driver, which needs them for its
-    checkpoint. They end when their scheduler does. Unlike `multiprocessing`, this never imports the user's script.
+    """Starts workers without `multiprocessing`, which would import the user's script again in each.
+
+    Each has a session of its own, so that Ctrl-C reaches only the driver, which needs them for its
+    checkpoint. They end when their scheduler does.
     """
 
     ask_every = 0.0

@@ -5,7 +5,7 @@ import json
 import logging
 import shutil
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,7 @@ class ClusterSession(Session):
         self._losses += 1
         if self._losses >= FRUITLESS_LOSSES:
             raise RunError(
-                f"Workers were lost {self._losses} times, and the run got no further. They may be running out of "
+                f"Workers were lost {self._losses} times, and the run got no further. They may be short of "
                 "memory: resume with more workers, more chunks, or a larger cluster.memory."
             )
         self._roster.look(now=True)
@@ -141,8 +141,9 @@ def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
         fleet = Fleet(launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say)
         stack.enter_context(closing(fleet)).start()
         order.say(
-            f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with {request.cores} "
-            f"core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. Their logs go to {request.logs}."
+            f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with "
+            f"{request.cores} core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. "
+            f"Their logs go to {request.logs}."
         )
         if host == LOOPBACK and not (request.interface or settings.scheduler_host):
             order.say(

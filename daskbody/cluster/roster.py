@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from distributed import Client
 
 from daskbody._errors import InputError, RunError
+from daskbody._version import __version__
 from daskbody.cluster.fleet import Fleet
 
 LOOK_EVERY = 0.5  # seconds
@@ -32,7 +32,7 @@ class Roster:
         self._looked = -LOOK_EVERY
 
     def require_path(self, *paths: Path) -> None:
-        """A worker must see the first of these that exists when it comes. A new store is renamed once."""
+        """A worker must see the first of these that exists when it comes. Scratch folders come and go."""
         self._paths = paths
         self._verdicts.clear()
         self.look(now=True)
@@ -55,7 +55,7 @@ class Roster:
         self._looked = time.monotonic()
 
     def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
-        """Wait for `at_least` workers, then up to `patience` seconds for a `better` number. Give their addresses."""
+        """The addresses of `at_least` workers, or of a `better` number within `patience` seconds more."""
         began, told, enough_since = time.monotonic(), 0.0, None
         while len(self.present) < max(at_least, better):
             waited = time.monotonic() - began
@@ -64,9 +64,7 @@ class Roster:
             elif enough_since is None:
                 enough_since = waited
             elif waited > enough_since + patience:
-                self._say(
-                    f"Starting on {len(self.present)} of {better} workers. The others join as they come."
-                )
+                self._say(f"Starting on {len(self.present)} of {better} workers. The others join later.")
                 break
             if self._stopping():
                 raise KeyboardInterrupt
@@ -119,10 +117,9 @@ class Roster:
 
 
 def _fault(installed: str | None, sees_path: bool, path: str | None) -> str | None:
-    ours = version("daskbody")
-    if installed != ours:
+    if installed != __version__:
         theirs = f"daskbody {installed}" if installed else "no daskbody"
-        return f"it has {theirs}, and this run has {ours}. Install the same version for every worker."
+        return f"it has {theirs}, and this run has {__version__}. Install the same version everywhere."
     if not sees_path:
         return f"it cannot see {path}. Put the store on a file system that all workers share."
     return None
@@ -133,13 +130,12 @@ def _examination() -> Callable[..., Any]:
 
     async def examine(path: str | None) -> tuple[str | None, bool]:
         import asyncio
-        import importlib.metadata
         import os
 
         try:
-            installed = importlib.metadata.version("daskbody")
-        except importlib.metadata.PackageNotFoundError:
-            installed = None
+            from daskbody import __version__ as installed
+        except ImportError:
+            return None, False
         for _ in range(6):  # A network file system shows a new file a little late.
             if path is None or os.access(path, os.R_OK):
                 return installed, True

@@ -57,7 +57,7 @@ def start_scheduler(host: str, dashboard_port: int, **options: Any) -> Iterator[
 
 @contextmanager
 def worker_keys(security: Security, parent: Path | None) -> Iterator[Path]:
-    """A folder that only this user can read, with the files of `key_arguments`. It is removed afterwards."""
+    """A folder that only this user can read, with the files of `key_arguments`."""
     folder = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=parent))
     try:
         for name, text in [

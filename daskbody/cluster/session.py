@@ -30,7 +30,7 @@ class Session:
         self.memory = memory  # bytes over all workers, if known
 
     def check_workers(self, path: str | Path) -> None:
-        """Wait for the workers, and refuse those that cannot see this path. The store must be locked by now."""
+        """Wait for the workers, and refuse those that cannot see this path. Lock the store first."""
 
     def observe(self, state: Any, progress: Any) -> None:
         """Feed the dashboard. `progress` has `time`, `end`, `seconds_left` and `energy_error`."""

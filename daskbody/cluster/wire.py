@@ -37,7 +37,7 @@ class WireGraph:
             arguments = [self._argument(value, inputs) for value in task.args]
             self._add(self.key(task.key), seal(task.func, arguments), inputs)
 
-    def key(self, key: Key) -> Key:
+    def key(self, key: Any) -> Key:
         held = self._graph.inputs.get(key)
         return (*key, self._tag) if held is None else held.payload.key
 
