@@ -24,8 +24,11 @@ def energy_drift(ds: xr.Dataset) -> xr.DataArray:
     _require_whole_run(ds, "kinetic_energy")
     energy = ds.kinetic_energy + ds.get("potential_energy", 0) + ds.get("dissipated_energy", 0)
     start = energy.sel(time=0, drop=True)
+    # As in a run's progress: the total alone is no measure for a system on the edge of being bound.
+    parts = (ds.kinetic_energy + abs(ds.get("potential_energy", 0))).sel(time=0, drop=True)
+    scale = np.maximum(abs(start), 0.1 * parts)
     outputs = {"energy_drift": Output("1", "relative energy error")}
-    return labelled([(energy - start) / abs(start)], outputs, ds).energy_drift
+    return labelled([(energy - start) / scale], outputs, ds).energy_drift
 
 
 def momentum_drift(ds: xr.Dataset) -> xr.DataArray:

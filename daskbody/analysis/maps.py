@@ -10,7 +10,7 @@ from daskbody.analysis.centres import distances, mean
 from daskbody.analysis.settings import box_size
 from daskbody.analysis.snapshots import AXES, Output, coordinate, first_snapshot, map_snapshots
 
-_SMOOTHING_PARTICLES = 150  # Under each particle's Gaussian: about 8% of noise.
+_SMOOTHING_PARTICLES = 400  # Under each particle's Gaussian: about 5% of noise.
 
 
 def _histogram(cell: np.ndarray, weights: np.ndarray | None, pixels: int) -> np.ndarray:
@@ -24,7 +24,7 @@ def _smoothed(cell: np.ndarray, mass: np.ndarray, pixels: int, periodic: bool) -
     counts, left = _histogram(cell, None, pixels), _histogram(cell, mass, pixels)
     mode = "wrap" if periodic else "reflect"
     image = np.zeros_like(left)
-    *widths, widest = np.geomspace(0.7, max(1, pixels / 20), 9)
+    *widths, widest = np.geomspace(0.7, max(1, pixels / 16), 9)
     for width in widths:
         covered = 4 * np.pi * width**2 * gaussian_filter(counts, width, mode=mode)
         # A gradual hand-over between widths leaves no rings.

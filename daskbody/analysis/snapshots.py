@@ -118,7 +118,7 @@ def first_snapshot(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     raise InputError("The dataset's first snapshot holds no particles. Select one that does.")
 
 
-def _by_snapshot(array: xr.DataArray, core_dims: list[str]) -> xr.DataArray:
+def _by_snapshot(array: xr.DataArray, core_dims: Sequence[str]) -> xr.DataArray:
     if array.chunks is None:
         return array
     return array.chunk({dim: -1 if dim in core_dims else 1 for dim in array.dims})

@@ -1,0 +1,1 @@
+"""The summary pictures and movies of `daskbody plot`."""

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from analysis.samples import FAR, dataset, merger, plummer
+from matplotlib.animation import FFMpegWriter
+from matplotlib.figure import Figure
+from PIL import Image
+
+import daskbody
+from daskbody.analysis.plots import box, halo, orbits, summary
+from daskbody.analysis.plots.merger import Merger
+
+HALO = {"kind": "hernquist", "particles": 600, "mass": "1e12 Msun", "scale_radius": "10 kpc"}
+TIMES = {"time": {"end": "0.004 Gyr"}, "output": {"every": "0.002 Gyr"}}
+GRAVITY = {"gravity": {"softening": "2 kpc"}} | TIMES
+RUNS = {
+    "halo": {"initial": [HALO]} | GRAVITY,
+    "merger": {"initial": [HALO, HALO | {"position": ["0 kpc", "300 kpc", "0 kpc"]}]} | GRAVITY,
+    "orbits": {"initial": [HALO | {"particles": 3}]} | GRAVITY,
+    "box": {
+        "initial": [{"kind": "box", "particles": 400, "mass": "1e10 Msun", "speed": "10 km/s"}],
+        "box": {"size": "10 kpc"},
+        "gravity": {"enabled": False},
+    }
+    | TIMES,
+}
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plots")
+    for name, settings in RUNS.items():
+        # Matplotlib would take the name for a formula, and fail on it.
+        daskbody.run(settings, folder / f"{name} $x^$.zarr", progress=False)
+    return {name: folder / f"{name} $x^$.zarr" for name in RUNS}
+
+
+def test_each_run_gets_the_summary_that_suits_it(stores):
+    chosen = {name: summary.choose(daskbody.open(store)) for name, store in stores.items()}
+    assert isinstance(chosen.pop("merger"), Merger)
+    assert chosen == {"halo": halo, "box": box, "orbits": orbits}
+
+
+def test_two_haloes_within_one_component_are_a_merger_and_a_stretched_halo_is_not():
+    position, _ = plummer(4000, np.random.default_rng(1))
+    second = np.arange(4000) >= 1500
+    found = Merger.within(dataset(position + FAR + 300 * second[:, None]))
+    np.testing.assert_allclose(abs(found.separation), 300, atol=5)
+    assert max((found.halo == second).mean(), (found.halo != second).mean()) > 0.99
+    assert Merger.within(dataset(position * [4, 1, 1])) is None
+
+
+def test_the_merger_summary_shows_the_offsets():
+    ds = merger([1500.0, 900.0], [1500.0, 700.0], count=1000).assign(kinetic_energy=("time", [1.0, 1.0]))
+    figure = Figure()
+    Merger.within(ds).draw(figure, ds)
+    (axes,) = (
+        axes
+        for axes in figure.axes
+        if axes.get_title("left").startswith("Offsets") or "Offsets" in axes.get_title()
+    )
+    (bcg,) = (line for line in axes.lines if line.get_label() == "bcg")
+    np.testing.assert_allclose(bcg.get_ydata(), [0, 200], atol=60)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_picture_and_a_movie_are_drawn_beside_the_store(cli, stores, name):
+    assert cli("plot", stores[name]).status == 0
+    with Image.open(stores[name].with_suffix(".png")) as picture:
+        assert np.asarray(picture.convert("L")).std() > 5
+    assert cli("plot", stores[name], "--movie").status == 0
+    with Image.open(stores[name].with_suffix(".gif")) as movie:
+        assert movie.n_frames == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["a.txt"], "must end in one of .png"),
+        (["a.gif"], "Add --movie"),
+        (["a.mp4", "--movie"], "needs ffmpeg"),
+        (["missing/a.png"], "no folder"),
+    ],
+)
+def test_an_output_that_cannot_be_written_is_refused(cli, stores, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.setattr(FFMpegWriter, "isAvailable", lambda: False)
+    result = cli("plot", stores["halo"], "-o", tmp_path / arguments[0], *arguments[1:])
+    assert result.status == 2
+    assert message in result.stderr
+    assert not list(tmp_path.iterdir())
