@@ -1,0 +1,110 @@
+"""The first stage of a step: a chunk drifts, fits its tree and sizes its kernels as far as it can alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._constants import KM_PER_S
+from ..kernels import leapfrog, neighbours
+from ..kernels.tree import Tree
+from . import trees
+from .chunk import PARTICLE_ARRAYS, Chunk, wrapped
+from .clock import Moment
+from .rules import Rules
+from .threads import ranges, spread
+
+# A refitted tree is right but grows slower as its particles mix. It is built anew once it has served
+# about as much work as building costs. Work is counted in particle interactions, never timed.
+UPDATE_WORK = 1500
+_BUILD_WORK = 300
+
+
+@dataclass(frozen=True)
+class Drifted:
+    chunk: Chunk
+    tree: Tree
+    active: np.ndarray  # int32, ascending
+    seekers: np.ndarray  # the active particles that scatter
+    fastest: float  # the highest speed of a scattering particle about the run's mean velocity
+
+
+def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
+    arrays, fastest = _moved(chunk, moment)
+    is_active = arrays["step"] <= moment.now.longest_active
+    links, wear = chunk.links, chunk.wear
+    if not len(links) or wear + UPDATE_WORK * np.count_nonzero(is_active) > _BUILD_WORK * len(chunk):
+        links, wear = _sort(arrays, rules, moment), 0
+        is_active = arrays["step"] <= moment.now.longest_active
+    chunk = Chunk(**arrays, links=links, wear=wear)
+    tree = trees.bare_tree(links, chunk.position, chunk.mass, chunk.support, chunk.kernel_size)
+    trees.fit(tree, rules.opening_angle, moment.total_mass, moment.threads)
+    active = np.flatnonzero(is_active).astype(np.int32)
+    seekers = active if all(rules.scatters) else active[chunk.kernel_size[active] > 0]
+    drifted = Drifted(
+        chunk, _with_sizes(tree, chunk, moment) if rules.scattering else tree, active, seekers, fastest
+    )
+    return size_kernels(drifted, None, rules, moment) if rules.scattering else drifted
+
+
+def _moved(chunk: Chunk, moment: Moment) -> tuple[dict[str, np.ndarray], float]:
+    position, velocity, step = np.empty_like(chunk.position), np.empty_like(chunk.velocity), chunk.step.copy()
+    old, time = (chunk.position, chunk.velocity), moment.duration * KM_PER_S
+
+    def move(span: tuple[int, int]) -> float:
+        part = slice(*span)
+        leapfrog.begin_steps(
+            step[part], chunk.wanted[part], moment.now.top_step, moment.before.longest_active
+        )
+        leapfrog.drift(old, chunk.acceleration, time, *span, (position, velocity))
+        return leapfrog.highest_speed(velocity, chunk.kernel_size, moment.mean_velocity, *span)
+
+    fastest = max(spread(move, ranges(len(chunk), moment.threads), moment.threads), default=0.0)
+    arrays = {name: getattr(chunk, name) for name in PARTICLE_ARRAYS}
+    return arrays | {"position": position, "velocity": velocity, "step": step}, fastest
+
+
+def _sort(arrays: dict[str, np.ndarray], rules: Rules, moment: Moment) -> np.ndarray:
+    """Replace the arrays by sorted ones, freeing each old one at once. Returns the new tree's links."""
+    arrays["position"] = wrapped(arrays["position"], rules.period)
+    cube = moment.cube or trees.cube_around(arrays["position"])
+    order, links = trees.arrange(arrays["position"], cube, moment.threads)
+
+    def reorder(name: str) -> None:
+        arrays[name] = arrays[name].take(order, axis=-1, mode="clip")
+
+    spread(reorder, PARTICLE_ARRAYS, moment.threads)
+    return links
+
+
+def _with_sizes(tree: Tree, chunk: Chunk, moment: Moment) -> Tree:
+    return trees.with_kernel_sizes(
+        tree, chunk.kernel_size, chunk.step, moment.now.longest_active, moment.threads
+    )
+
+
+def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Rules, moment: Moment) -> Drifted:
+    """New kernel sizes for the active particles.
+
+    Without `foreign` particles a size can only come out too large, so it safely tells how far to look for them.
+    """
+    assert rules.scattering is not None
+    if not len(drifted.seekers):
+        return drifted
+    tree, sizes, refining = drifted.tree, drifted.chunk.kernel_size.copy(), foreign is not None
+    settings = (
+        rules.scattering.neighbours,
+        rules.period,
+        moment.now.steps == 0 and not refining,
+        refining,
+        refining or moment.alone,
+    )
+
+    def size(edges: np.ndarray) -> None:
+        neighbours.fill_sizes(
+            (tree, foreign or trees.NO_TREE), drifted.seekers, edges, neighbours.new_search(*settings), sizes
+        )
+
+    groups = trees.group(tree, drifted.seekers, neighbours.GROUP_SIZE, alike=True)
+    spread(size, trees.shares(groups, moment.threads), moment.threads)
+    chunk = replace(drifted.chunk, kernel_size=sizes)
+    return replace(drifted, chunk=chunk, tree=_with_sizes(tree, chunk, moment))

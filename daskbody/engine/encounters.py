@@ -1,0 +1,175 @@
+"""Scatters the pairs within one set of particles, or between two, in an order that threads do not affect."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._constants import KM_PER_S
+from ..kernels import pairs as search
+from ..kernels.interaction import STRONGEST
+from ..kernels.overlap import overlap_table
+from ..kernels.pairs import EVERYONE, LATER, PASSIVE, Crowd, Pairs, Query
+from ..kernels.partners import new_candidates, widen_speed_ranges
+from ..kernels.scattering import collide, new_round
+from . import trees
+from .clock import Moment
+from .rules import Rules
+from .threads import spread
+
+_ROOM = 60_000  # pairs that are found before they are scattered
+_WAVE = 64  # segments that may run side by side; it bounds the memory for pairs that wait
+
+
+@dataclass(frozen=True)
+class Party:
+    """Particles that take part in scattering: a whole chunk, or its boundary block."""
+
+    crowd: Crowd
+    velocity: np.ndarray
+    in_beam: np.ndarray | None
+    seekers: np.ndarray  # int32: the active particles that scatter
+    watched: np.ndarray  # int32: those of them whose next step scattering may limit
+    speeds: np.ndarray  # (2, watched) float32: the lowest and highest speed relative to a partner so far
+
+
+def new_tally() -> np.ndarray:
+    return np.zeros(STRONGEST + 1)
+
+
+def add_tallies(tallies: list[np.ndarray]) -> np.ndarray:
+    table = np.array([new_tally(), *tallies])
+    return np.append(table[:, :STRONGEST].sum(axis=0), table[:, STRONGEST].max())
+
+
+def _find(
+    seekers: Party, edges: np.ndarray, sought: Party, partners: int, rules: Rules, moment: Moment
+) -> Iterator[Pairs]:
+    """The pairs of some groups, list by list. Each list is overwritten by the next, and has slack behind it."""
+    assert rules.scattering is not None
+    clock, salt = moment.now, moment.salt(rules.seed, "sampling")
+    query = Query(
+        partners,
+        clock.longest_active,
+        clock.top_step * KM_PER_S,
+        rules.period,
+        rules.scattering.sampled,
+        salt,
+        overlap_table(),
+    )
+    work = search.new_workspace(_ROOM)
+    while len(edges) > 1:
+        groups, found = search.find_pairs(seekers.crowd, seekers.seekers, edges, sought.crowd, query, work)
+        if groups == 0:
+            work = search.new_workspace(4 * len(work.pairs.first))
+            continue
+        edges, pairs = edges[groups:], work.pairs
+        if seekers.in_beam is not None and sought.in_beam is not None:
+            pairs.exposure[:found][
+                seekers.in_beam[pairs.first[:found]] & sought.in_beam[pairs.second[:found]]
+            ] = 0
+        yield _first(pairs, found)
+
+
+def _first(pairs: Pairs, count: int) -> Pairs:
+    return Pairs(*(array[:count] for array in pairs))
+
+
+def _collide(
+    pairs: Pairs, velocity: np.ndarray, mass: np.ndarray, rules: Rules, moment: Moment
+) -> np.ndarray:
+    assert rules.scattering is not None
+    tally = new_tally()
+    collide(
+        pairs,
+        len(pairs.first),
+        velocity,
+        mass,
+        moment.salt(rules.seed, "angles"),
+        rules.scattering.law,
+        new_round(),
+        tally,
+    )
+    return tally
+
+
+def _waves(party: Party, rules: Rules) -> list[list[np.ndarray]]:
+    """The seekers in segments of consecutive groups. The cuts shape the result, so they depend on counts alone."""
+    assert rules.scattering is not None
+    groups = trees.group(party.crowd.tree, party.seekers, search.GROUP_SIZE, alike=True)
+    size = np.clip(len(party.seekers) // 16 + 1, 512, 32768 if rules.scattering.sampled else 8192)
+    segments = trees.batches(groups, int(size))
+    return [segments[start : start + _WAVE] for start in range(0, len(segments), _WAVE)]
+
+
+def scatter_within(party: Party, rules: Rules, moment: Moment) -> np.ndarray:
+    """Changes `party.velocity` in place, and returns the tally.
+
+    A segment owns the particles from its first seeker to its last, and scatters the pairs among them as it
+    finds them. Pairs that reach beyond it wait until no segment runs.
+    """
+    mass = party.crowd.tree.mass
+
+    def scatter(edges: np.ndarray) -> tuple[list[np.ndarray], list[Pairs]]:
+        start, stop = int(party.seekers[edges[0]]), int(party.seekers[edges[-1] - 1]) + 1
+        tallies, waiting = [], []
+        for pairs in _find(party, edges, party, LATER, rules, moment):
+            found = len(pairs.first)
+            aside = search.new_pairs(found)
+            owned = search.set_aside(pairs, found, start, stop, aside)
+            tallies.append(_collide(_first(pairs, owned), party.velocity, mass, rules, moment))
+            if owned < found:
+                waiting.append(Pairs(*map(np.copy, _first(aside, found - owned))))
+        return tallies, waiting
+
+    tallies = []
+    for wave in _waves(party, rules):
+        for done, waiting in spread(scatter, wave, moment.threads):
+            tallies += done + [_collide(pairs, party.velocity, mass, rules, moment) for pairs in waiting]
+    return add_tallies(tallies)
+
+
+def scatter_between(
+    a: Party, b: Party, rules: Rules, moment: Moment
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The new velocities of both, and the tally."""
+    velocity = np.concatenate([a.velocity, b.velocity], axis=1)
+    mass, shift = np.concatenate([a.crowd.tree.mass, b.crowd.tree.mass]), a.velocity.shape[1]
+
+    def find(job: tuple[np.ndarray, bool]) -> list[Pairs]:
+        edges, forward = job
+        if forward:
+            lists = _find(a, edges, b, EVERYONE, rules, moment)
+            return [Pairs(p.first.copy(), p.second + shift, p.draw.copy(), p.exposure.copy()) for p in lists]
+        lists = _find(b, edges, a, PASSIVE, rules, moment)
+        return [Pairs(p.first + shift, *map(np.copy, p[1:])) for p in lists]
+
+    tallies = []
+    for party, forward in ((a, True), (b, False)):
+        for wave in _waves(party, rules):
+            for lists in spread(find, [(edges, forward) for edges in wave], moment.threads):
+                tallies += [_collide(pairs, velocity, mass, rules, moment) for pairs in lists]
+    return velocity[:, :shift].copy(), velocity[:, shift:].copy(), add_tallies(tallies)
+
+
+def partner_speeds(party: Party, others: Party, rules: Rules, moment: Moment) -> np.ndarray:
+    """`party.speeds`, widened by all its partners among `others`, sampled or not."""
+    speeds, tree = party.speeds.copy(), party.crowd.tree
+
+    def widen(edges: np.ndarray) -> None:
+        widen_speed_ranges(
+            tree,
+            party.velocity,
+            party.watched,
+            edges,
+            others.crowd.tree,
+            others.velocity,
+            rules.period,
+            new_candidates(),
+            speeds,
+        )
+
+    if len(party.watched):
+        groups = trees.group(tree, party.watched, search.GROUP_SIZE, alike=True)
+        spread(widen, trees.shares(groups, moment.threads), moment.threads)
+    return speeds

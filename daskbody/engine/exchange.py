@@ -1,0 +1,99 @@
+"""What chunks learn of one another, and the plan of who needs whom in a step.
+
+Each chunk publishes a summary: cells that cover its particles, and a coarse view of its tree. From these
+the plan lists, for each chunk, the near chunks whose coarse view is not enough, and the pairs of chunks
+whose kernels may touch. A chunk that is near to any other cuts a skin: its tree, pruned to what they need.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.cells import GRAVITY, NEIGHBOURS, OVERLAP, fill_cells, needed_nodes
+from ..kernels.tree import COUNT, LEAF_SIZE, SKIP, Tree
+from . import trees
+from .drift import Drifted
+from .rules import Rules
+from .threads import spread
+
+_CELLS, _VIEW_NODES = 192, 24  # about how many parts a chunk is cut into for each
+
+
+@dataclass(frozen=True)
+class Summary:
+    cells: np.ndarray
+    active_cells: np.ndarray
+    view: Tree
+    fastest: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    busy: tuple[bool, ...]  # by chunk: it has active particles
+    near: tuple[tuple[int, ...], ...]  # by chunk: whose skins it needs
+    touching: tuple[tuple[int, int], ...]  # p < q
+    fastest: float = 0.0
+
+
+def summarise(drifted: Drifted) -> Summary:
+    tree, count = drifted.tree, len(drifted.chunk)
+    everyone = np.arange(count, dtype=np.int32)
+    edges = trees.group(tree, everyone, max(LEAF_SIZE, count // _CELLS), alike=True)
+
+    def cells(members: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        rows = np.empty((len(edges) - 1, 8))
+        fill_cells(tree, members, edges, rows)
+        return rows
+
+    view, _ = trees.prune(tree, tree.links[:, COUNT] > max(LEAF_SIZE, count // _VIEW_NODES))
+    active_edges = np.unique(np.searchsorted(drifted.active, edges.astype(np.int32)))
+    return Summary(cells(everyone, edges), cells(drifted.active, active_edges), view, drifted.fastest)
+
+
+def _skin_reasons(rules: Rules) -> int:
+    return (GRAVITY if rules.gravity else 0) | (NEIGHBOURS if rules.scattering else 0)
+
+
+def make_plan(summaries: Sequence[Summary], rules: Rules, threads: int) -> Plan:
+    views = trees.join([summary.view for summary in summaries])
+    owner = np.repeat(np.arange(len(summaries)), [len(summary.view.links) for summary in summaries])
+    pruned = views.links[:, SKIP] == np.arange(1, len(owner) + 1)
+
+    def needs(p: int, cells: np.ndarray, reasons: int) -> set[int]:
+        return set(owner[needed_nodes(views, cells, reasons, rules.period) & pruned].tolist()) - {p}
+
+    def survey(p: int) -> tuple[set[int], set[int], set[int]]:
+        near = needs(p, summaries[p].active_cells, _skin_reasons(rules))
+        if not rules.scattering:
+            return near, set(), set()
+        return near, needs(p, summaries[p].active_cells, OVERLAP), needs(p, summaries[p].cells, OVERLAP)
+
+    near, sought, reached = zip(*spread(survey, range(len(summaries)), threads), strict=True)
+    touching = {(min(p, q), max(p, q)) for p, others in enumerate(sought) for q in others if p in reached[q]}
+    return Plan(
+        busy=tuple(len(summary.active_cells) > 0 for summary in summaries),
+        near=tuple(tuple(sorted(others)) for others in near),
+        touching=tuple(sorted(touching)),
+        fastest=max(summary.fastest for summary in summaries),
+    )
+
+
+def atlas(summaries: Sequence[Summary]) -> list[Tree]:
+    return [summary.view for summary in summaries]
+
+
+def cut_skin(drifted: Drifted, readers: Sequence[Summary], rules: Rules) -> Tree:
+    cells = np.concatenate([reader.active_cells for reader in readers])
+    return trees.prune(drifted.tree, needed_nodes(drifted.tree, cells, _skin_reasons(rules), rules.period))[0]
+
+
+def surroundings(own: int, near: Sequence[int], skins: Sequence[Tree], views: Sequence[Tree]) -> Tree:
+    """All other chunks as one forest: skins of the near ones, and views of the rest."""
+    seen = dict(enumerate(views)) | dict(zip(near, skins, strict=True))
+    return trees.join([tree for chunk, tree in sorted(seen.items()) if chunk != own])
+
+
+def xor_rounds(touching: Sequence[tuple[int, int]]) -> list[tuple[int, int, int]]:
+    """Meetings (b, p, q) by round: in round b, chunk p meets chunk p XOR b, so none is in two at once."""
+    return sorted((p ^ q, p, q) for p, q in touching)

@@ -1,0 +1,155 @@
+"""Takes a run from one state to the next. A step is one graph for one chunk, and two for more: the
+chunks drift and tell where they are, and the plan made from that shapes the rest."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import RunError
+from ..kernels.interaction import TOO_FAST
+from . import domains, exchange, reports
+from .chunk import Chunk, from_batch
+from .clock import TICKS, Clock, Moment
+from .drift import drift
+from .exchange import Plan
+from .executor import Executor, Graph, Held
+from .graph import Input, add_step
+from .rules import Rules
+from .state import State, Totals, from_json
+from .stopwatch import TimedGraph
+
+_LARGEST_CHUNK = 30_000_000  # particles
+
+
+def default_chunks(particle_count: int, workers: int) -> int:
+    """One a worker: a task spreads over all threads of its process, and every boundary costs time."""
+    return workers * math.ceil(particle_count / (workers * _LARGEST_CHUNK))
+
+
+def _mass_and_momentum(chunk: Chunk) -> np.ndarray:
+    return np.append(chunk.mass.sum(), (chunk.velocity * chunk.mass).sum(axis=1))
+
+
+def start(executor: Executor, rules: Rules, batches: list[Held], chunks: int) -> State:
+    """The state at time zero, with forces and first steps. Empties `batches`, to free their memory."""
+    graph = Graph("load")
+    pieces, _ = executor.compute(
+        graph, [graph.add("admit", p, from_batch, batch, rules) for p, batch in enumerate(batches)]
+    )
+    del graph
+    batches.clear()
+    return begin(executor, rules, pieces, chunks)
+
+
+def begin(executor: Executor, rules: Rules, pieces: list[Held], chunks: int) -> State:
+    """As `start`, from pieces that are chunks already."""
+    graph = Graph("weigh")
+    _, sums = executor.compute(
+        graph, fetch=[graph.add("weigh", p, _mass_and_momentum, piece) for p, piece in enumerate(pieces)]
+    )
+    mass, px, py, pz = np.sum(sums, axis=0).tolist()
+    state = State(rules, tuple(pieces), totals=Totals(mass=mass, momentum=(px, py, pz)))
+    del graph
+    pieces.clear()
+    state = _recut(executor, state, chunks)
+    return _step(executor, state, state.clock, state.clock, recut=False)
+
+
+def restore(
+    executor: Executor,
+    rules: Rules,
+    saved: dict[str, Any],
+    chunks: list[Held],
+    chunk_count: int | None = None,
+) -> State:
+    state = from_json(saved, rules, tuple(chunks))
+    return state if chunk_count in (None, len(chunks)) else _recut(executor, state, chunk_count or 1)
+
+
+def advance(executor: Executor, state: State, next_output: float) -> State:
+    """One block step. `next_output` is read only at an output."""
+    clock, pace, layout = state.clock, state.pace, state.layout
+    if clock.at_output:
+        clock = clock.opened(next_output, state.rules.longest_step)
+    if pace.step is not None and pace.step < clock.top_step / TICKS:
+        raise RunError(
+            f"The time step collapsed at {clock.time:.6g} Gyr: particle {pace.particle} asks for {pace.step:.3g} Gyr, "
+            f"and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger gravity.softening, a shorter "
+            "time.max_step or a fixed time.step, and check the units of the input."
+        )
+    # By the time that particles have had one update each on average, the borders have begun to blur.
+    stale = layout.updates_at_cut is None or state.ledger.particle_updates - layout.updates_at_cut >= sum(
+        layout.particles
+    )
+    return _step(executor, state, clock, clock.advanced(pace.step or np.inf), stale and len(state.chunks) > 1)
+
+
+def _recut(executor: Executor, state: State, count: int) -> State:
+    graph = TimedGraph(f"{state.clock.steps}-into-{count}")
+    tasks, cube = domains.repartition(
+        executor, graph, state.chunks, count, None, state.clock.top_step, state.rules.period
+    )
+    chunks, sizes = executor.compute(
+        graph, keep=tasks, fetch=[graph.add("count", p, len, task) for p, task in enumerate(tasks)]
+    )
+    layout = replace(
+        state.layout, particles=tuple(sizes), work=tuple(map(float, sizes)), rounds=(), cube=cube
+    )
+    return replace(state, chunks=tuple(chunks), layout=layout)
+
+
+def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bool) -> State:
+    rules, layout, totals, count = state.rules, state.layout, state.totals, len(state.chunks)
+    graph = TimedGraph(now.steps)
+    chunks: Sequence[Input] = state.chunks
+    if recut:
+        chunks, cube = domains.repartition(
+            executor, graph, state.chunks, count, layout.cube, now.top_step, rules.period
+        )
+        layout = replace(layout, cube=cube, updates_at_cut=state.ledger.particle_updates)
+    vx, vy, vz = (momentum / totals.mass for momentum in totals.momentum)
+    moment = Moment(before, now, totals.mass, (vx, vy, vz), layout.cube, count == 1, executor.threads)
+
+    tasks = [graph.add("drift", p, drift, chunk, rules, moment) for p, chunk in enumerate(chunks)]
+    drifted: Sequence[Input] = tasks
+    summaries: Sequence[Input] = []
+    plan = Plan(busy=(True,), near=((),), touching=())
+    if count > 1:
+        published = [graph.add("summary", p, exchange.summarise, task) for p, task in enumerate(tasks)]
+        planning = graph.add("plan", 0, exchange.make_plan, published, rules, executor.threads)
+        held, (plan,) = executor.compute(graph, keep=[*tasks, *published], fetch=[planning])
+        graph, drifted, summaries = TimedGraph(now.steps), held[:count], held[count:]
+
+    new, results = executor.compute(graph, *add_step(graph, drifted, summaries, plan, rules, moment))
+    layout = replace(layout, rounds=tuple(exchange.xor_rounds(plan.touching)))
+    return _booked(replace(state, chunks=tuple(new), clock=now, layout=layout), results, moment)
+
+
+def _booked(
+    state: State, results: Sequence[tuple[reports.Report, dict[str, float]]], moment: Moment
+) -> State:
+    told, seconds = [report for report, _ in results], Counter(state.stage_seconds)
+    for _, spent in results:
+        seconds.update(spent)
+    if state.rules.scattering and any(report.tally[TOO_FAST] for report in told):
+        raise RunError(
+            f"At {moment.now.time:.6g} Gyr two particles met faster than {state.rules.scattering.law.tables.highest_speed:g} km/s, "
+            "where the cross-section's table ends. Run again with a longer table, or say in [scattering] what holds beyond it."
+        )
+    totals, work = (
+        reports.add_up(told, moment.now.time)
+        if moment.now.synchronised
+        else (state.totals, state.layout.work)
+    )
+    return replace(
+        state,
+        pace=reports.fastest_pace(told),
+        ledger=reports.book(state.ledger, told, state.rules, moment),
+        totals=totals,
+        layout=replace(state.layout, particles=tuple(report.particles for report in told), work=work),
+        stage_seconds=dict(seconds),
+    )

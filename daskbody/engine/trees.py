@@ -1,0 +1,162 @@
+"""Builds, refits, prunes and joins the trees of `kernels.tree`."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..kernels import hilbert, moments
+from ..kernels.lanes import WIDTH
+from ..kernels.tree import (
+    COUNT,
+    FIRST,
+    LARGEST,
+    LEAF_SIZE,
+    MAX_DEPTH,
+    SKIP,
+    SMALLEST,
+    Tree,
+    find_groups,
+    link_nodes,
+)
+from .threads import ranges, spread
+
+Cube = tuple[float, float, float, float]  # a corner, and the size
+
+
+def cube_around(position: np.ndarray) -> Cube:
+    if not position.size:
+        return 0.0, 0.0, 0.0, 1.0
+    corner = position.min(axis=1)
+    return (*corner.tolist(), float((position.max(axis=1) - corner).max()) or 1.0)
+
+
+def hilbert_keys(position: np.ndarray, cube: Cube, threads: int) -> np.ndarray:
+    length = position.shape[1]
+    keys, frame = np.empty(length + WIDTH, np.int64), np.array(cube)
+    spread(lambda span: hilbert.fill_keys(position, frame, *span, keys), ranges(length, threads), threads)
+    return keys[:length]
+
+
+def arrange(position: np.ndarray, cube: Cube, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The order that puts particles along the curve, and the links of a tree over that order."""
+    keys = hilbert_keys(position, cube, threads)
+    order = np.argsort(keys)
+    keys = keys[order]
+    _untie(position, keys, order)
+    links, pending = np.empty((len(keys) // 3 + 64, 3), np.int32), np.empty((MAX_DEPTH, 3), np.int64)
+    while (nodes := link_nodes(keys, links, pending)) < 0:
+        links = np.empty((2 * len(links), 3), np.int32)
+    return order, links[:nodes].copy()
+
+
+def _untie(position: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
+    """Order each crowd that shares one key along a finer curve, so that halving it gives compact nodes."""
+    for key in np.unique(keys[LEAF_SIZE:][keys[LEAF_SIZE:] == keys[:-LEAF_SIZE]]):
+        crowd = order[np.searchsorted(keys, key) : np.searchsorted(keys, key, side="right")]
+        places = position.take(crowd, axis=1)
+        finer = hilbert_keys(places, cube_around(places), 1)
+        if finer.min() < finer.max():
+            crowd[:] = crowd[np.argsort(finer)]
+            _untie(position, np.sort(finer), crowd)
+
+
+def bare_tree(
+    links: np.ndarray, position: np.ndarray, mass: np.ndarray, support: np.ndarray, kernel_size: np.ndarray
+) -> Tree:
+    nodes = len(links)
+    box, ball = np.empty((nodes, 6)), np.zeros((nodes, 6))
+    multipoles, reach = np.zeros((nodes, 7), np.float32), np.zeros((nodes, 3), np.float32)
+    return Tree(links, box, ball, multipoles, reach, position, mass, support, kernel_size)
+
+
+NO_TREE = bare_tree(np.empty((0, 3), np.int32), np.empty((3, 0)), np.empty(0), *np.empty((2, 0), np.float32))
+
+
+def _bottom_up(links: np.ndarray, fit: Callable[[np.ndarray], None], threads: int) -> None:
+    """Fit stretches of nodes side by side, and then the few nodes whose children lie in a later one."""
+
+    def fit_stretch(span: tuple[int, int]) -> np.ndarray:
+        nodes, contained = np.arange(*span), links[span[0] : span[1], SKIP] <= span[1]
+        fit(nodes[contained])
+        return nodes[~contained]
+
+    if len(links):
+        fit(np.concatenate(spread(fit_stretch, ranges(len(links), threads, 4096), threads)))
+
+
+def fit(tree: Tree, opening_angle: float, total_mass: float, threads: int) -> None:
+    _bottom_up(tree.links, lambda nodes: moments.fit_nodes(tree, nodes, opening_angle, total_mass), threads)
+
+
+def with_kernel_sizes(
+    tree: Tree, kernel_size: np.ndarray, step: np.ndarray, longest_active: float, threads: int
+) -> Tree:
+    new = tree._replace(kernel_size=kernel_size, reach=np.empty_like(tree.reach))
+    _bottom_up(new.links, lambda nodes: moments.fit_reach(new, nodes, step, longest_active), threads)
+    return new
+
+
+def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False) -> np.ndarray:
+    """Edges that cut `members` into the nodes of at most `size` particles.
+
+    `alike` keeps kernel sizes similar within a group: the huge kernel of one escaper would otherwise
+    make its whole group look at the whole halo.
+    """
+    whole = tree.links[:, COUNT] <= size
+    if alike:
+        whole &= tree.reach[:, LARGEST] <= 1.7 * tree.reach[:, SMALLEST]
+    edges = np.empty(len(members) + 1, np.int64)
+    return edges[: find_groups(tree.links, whole, members, edges)].copy()
+
+
+def batches(edges: np.ndarray, members: int) -> list[np.ndarray]:
+    """Consecutive groups in batches of about `members` particles, each given by its own edges."""
+    cuts = np.unique(np.append(np.searchsorted(edges, np.arange(0, edges[-1], members)), len(edges) - 1))
+    return [edges[start : stop + 1] for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+
+
+def shares(edges: np.ndarray, threads: int) -> list[np.ndarray]:
+    """Batches for work whose result does not depend on the cuts: enough of them to keep threads level."""
+    return batches(edges, max(256, int(edges[-1]) // (24 * threads - 23) + 1))
+
+
+def prune(tree: Tree, opened: np.ndarray) -> tuple[Tree, np.ndarray]:
+    """A copy without what lies inside unopened nodes, and the particles that it keeps.
+
+    The parent of an opened node must be opened.
+    """
+    first, count, skip = tree.links.T
+    parents = np.flatnonzero(opened & (count > LEAF_SIZE))
+    kept = np.sort(np.concatenate([np.arange(min(1, len(skip))), parents + 1, skip[parents + 1]]))
+    held = np.where(opened[kept] & (count[kept] <= LEAF_SIZE), count[kept], 0)
+    before, after = np.append(0, np.cumsum(held)), np.searchsorted(kept, skip[kept])
+    particles = np.repeat(first[kept] - before[:-1], held) + np.arange(before[-1])
+    links = np.column_stack([before[:-1], before[after] - before[:-1], after]).astype(np.int32)
+    by_node = (array[kept] for array in (tree.box, tree.ball, tree.moments, tree.reach))
+    by_particle = (
+        array.take(particles, axis=-1) for array in (tree.position, tree.mass, tree.support, tree.kernel_size)
+    )
+    return Tree(links, *by_node, *by_particle), particles
+
+
+def join(trees: Sequence[Tree]) -> Tree:
+    """Several trees end to end, which a walk takes for one."""
+    if len(trees) < 2:
+        return trees[0] if trees else NO_TREE
+    forest = Tree(
+        *(
+            np.concatenate(parts, axis=1 if name == "position" else 0)
+            for name, *parts in zip(Tree._fields, *trees, strict=True)
+        )
+    )
+    sizes = np.array([(len(tree.mass), len(tree.links)) for tree in trees], np.int32)
+    forest.links[:, [FIRST, SKIP]] += np.repeat(np.cumsum(sizes, axis=0) - sizes, sizes[:, 1], axis=0)
+    return forest
+
+
+def holding(tree: Tree, members: np.ndarray) -> np.ndarray:
+    """Whether each node holds any of `members`."""
+    before = np.zeros(len(tree.mass) + 1, np.int32)
+    before[members + 1] = 1
+    np.cumsum(before, out=before)
+    return before[tree.links[:, FIRST] + tree.links[:, COUNT]] > before[tree.links[:, FIRST]]

@@ -1,0 +1,228 @@
+"""Finds the pairs whose kernels overlap, and how much each is exposed to scattering.
+
+A pair's exposure is m Λ Δt: times σ g, it is the pair's 1 − cos θ, or its chance of an event.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel
+from .lanes import (
+    WIDTH,
+    Lanes,
+    append,
+    convert,
+    count,
+    lane_numbers,
+    load,
+    load_where,
+    maximum,
+    minimum,
+    rough_rsqrt,
+    splat,
+    store,
+    where,
+)
+from .overlap import overlap
+from .random import pair_draw, token, uniform
+from .tree import (
+    Box,
+    Tree,
+    box_around,
+    largest_of,
+    leaf_lanes,
+    next_leaf,
+    offset,
+    offsets,
+    outside_squared,
+    squared_length,
+)
+
+GROUP_SIZE = 32
+_BATCH = 640  # candidates; they stay in the first-level cache
+_LAST = 2**31 - 1
+
+# A pair of two active particles is found by one of them alone: within a set by the earlier one, and
+# between two sets by the one that looks at EVERYONE. The other looks at PASSIVE particles only.
+LATER, EVERYONE, PASSIVE = range(3)
+
+
+class Crowd(NamedTuple):
+    tree: Tree
+    id: np.ndarray
+    step: np.ndarray  # float32: each particle's present step, in top steps
+
+
+class Query(NamedTuple):
+    partners: int  # LATER, EVERYONE or PASSIVE
+    longest_active: float  # in top steps
+    top_step: float  # kpc / (km/s)
+    period: float
+    sampled: bool
+    salt: np.uint64
+    overlap_table: np.ndarray
+
+
+class Pairs(NamedTuple):
+    first: np.ndarray  # int32, among the seekers
+    second: np.ndarray  # int32, among the sought
+    draw: np.ndarray  # int32: the pair's random bits
+    exposure: np.ndarray  # float32
+
+
+class Workspace(NamedTuple):
+    pairs: Pairs
+    geometry: np.ndarray  # by pair: rows d², h_first, h_second
+    values: np.ndarray  # by candidate: rows x, y, z, h, mass, step
+    labels: np.ndarray  # by candidate: rows index, rank, token
+
+
+def new_pairs(room: int) -> Pairs:
+    first, second, draw = (np.empty(room + WIDTH, np.int32) for _ in range(3))
+    return Pairs(first, second, draw, np.empty(room + WIDTH, np.float32))
+
+
+def new_workspace(room: int) -> Workspace:
+    by_candidate = np.empty((6, _BATCH + 3 * WIDTH), np.float32), np.empty((3, _BATCH + 3 * WIDTH), np.int32)
+    return Workspace(new_pairs(room), np.empty((3, room + WIDTH), np.float32), *by_candidate)
+
+
+@inline
+def _rank(query: Query, particle: int) -> int:
+    """A seeker pairs with the candidates that rank above it. Passive ones rank above all."""
+    return particle if query.partners == LATER else -1 if query.partners == EVERYONE else _LAST - 1
+
+
+@inline
+def _add_candidates(
+    sought: Crowd, leaf: int, box: Box, radius: float, rank: int, query: Query, work: Workspace, at: int
+) -> int:
+    first, present = leaf_lanes(sought.tree, leaf)
+    x, y, z = offsets(sought.tree.position, first, present, box[0], query.period)
+    size, step = load_where(sought.tree.kernel_size, first, present), load_where(sought.step, first, present)
+    index = lane_numbers() + first
+    ranks = where(step > query.longest_active, _LAST, index)
+    near = (
+        (size > 0) & (ranks > rank) & (outside_squared(x, y, z, box[1]) <= (size + radius) * (size + radius))
+    )
+    values = x, y, z, size, convert(load_where(sought.tree.mass, first, present), np.float32), step
+    for row in range(6):
+        append(work.values[row], at, values[row], near)
+    labels = index, ranks, token(load_where(sought.id, first, present), query.salt)
+    for row in range(3):
+        append(work.labels[row], at, labels[row], near)
+    return at + count(near)
+
+
+@inline
+def keep_chance(distance2: Lanes, size_a: Lanes, size_b: Lanes) -> Lanes:
+    """A cheap stand-in for Λ/Λ₀ that follows it to about 20% for any two sizes, and is never zero.
+
+    A kept pair acts with Λ over this chance, so the mean rate is exact whatever the stand-in.
+    """
+    inverse = rough_rsqrt(size_a * size_a + size_b * size_b)
+    base = 1 - distance2 * inverse * (0.5 * inverse)
+    square = base * base
+    fourth = square * square
+    return maximum(fourth * fourth * square, 1e-6)
+
+
+@inline
+def _pair_up(
+    seekers: Crowd, particle: int, box: Box, candidates: int, query: Query, work: Workspace, found: int
+) -> int:
+    x, y, z = offset(seekers.tree.position, particle, box[0])
+    size, rank = seekers.tree.kernel_size[particle], _rank(query, particle)
+    mass, step = np.float32(seekers.tree.mass[particle]), seekers.step[particle]
+    own_token = token(splat(seekers.id[particle]), query.salt)
+    values, labels, pairs = work.values, work.labels, work.pairs
+    for at in range(0, candidates, WIDTH):
+        d2 = squared_length(
+            load(values[0], at) - x, load(values[1], at) - y, load(values[2], at) - z, query.period
+        )
+        other_size = load(values[3], at)
+        kept = (d2 < (size + other_size) * (size + other_size)) & (load(labels[1], at) > rank)
+        draw, chance = pair_draw(own_token, load(labels[2], at)), splat(np.float32(1))
+        if query.sampled:
+            chance = keep_chance(d2, size, other_size)
+            kept &= uniform(draw) < chance
+            if count(kept) == 0:
+                continue
+        weight = (mass + load(values[4], at)) * minimum(load(values[5], at), step)
+        store(pairs.first, found, splat(np.int32(particle)))
+        append(pairs.second, found, load(labels[0], at), kept)
+        append(pairs.draw, found, draw, kept)
+        append(pairs.exposure, found, weight / chance if query.sampled else weight, kept)
+        append(work.geometry[0], found, d2, kept)
+        store(work.geometry[1], found, splat(size))
+        append(work.geometry[2], found, other_size, kept)
+        found += count(kept)
+    return found
+
+
+@inline
+def _group_pairs(
+    seekers: Crowd, members: np.ndarray, sought: Crowd, query: Query, work: Workspace, found: int
+) -> int:
+    """Returns the new number of pairs, or -1 if they may not fit."""
+    box, radius = box_around(seekers.tree.position, members), largest_of(seekers.tree.kernel_size, members)
+    rank, leaf, candidates, end = _rank(query, members[0]), -1, 0, len(sought.tree.links)
+    while leaf < end:
+        leaf = next_leaf(sought.tree, leaf + 1, box, radius, 1.0, rank, query.period)
+        if leaf < end:
+            candidates = _add_candidates(sought, leaf, box, radius, rank, query, work, candidates)
+        if candidates >= _BATCH or (leaf == end and candidates > 0):
+            store(work.labels[1], candidates, splat(np.int32(-1)))
+            for particle in members:
+                if found + candidates + WIDTH > len(work.pairs.first):
+                    return -1
+                found = _pair_up(seekers, particle, box, candidates, query, work, found)
+            candidates = 0
+    return found
+
+
+@kernel
+def find_pairs(
+    seekers: Crowd, active: np.ndarray, edges: np.ndarray, sought: Crowd, query: Query, work: Workspace
+) -> tuple[int, int]:
+    """Fill `work.pairs` from the groups between `edges`. Returns how many groups fitted, and their pairs."""
+    groups = found = 0
+    while groups < len(edges) - 1:
+        more = _group_pairs(seekers, active[edges[groups] : edges[groups + 1]], sought, query, work, found)
+        if more < 0:
+            break
+        groups, found = groups + 1, more
+    for row in range(3):
+        store(work.geometry[row], found, splat(np.float32(1)))
+    for at in range(0, found, WIDTH):
+        shared = overlap(
+            query.overlap_table,
+            load(work.geometry[0], at),
+            load(work.geometry[1], at),
+            load(work.geometry[2], at),
+        )
+        store(work.pairs.exposure, at, load(work.pairs.exposure, at) * shared * (query.top_step / 2))
+    return groups, found
+
+
+@inline
+def _copy(source: Pairs, at: int, chosen: Lanes, target: Pairs, to: int) -> int:
+    append(target.first, to, load(source.first, at), chosen)
+    append(target.second, to, load(source.second, at), chosen)
+    append(target.draw, to, load(source.draw, at), chosen)
+    append(target.exposure, to, load(source.exposure, at), chosen)
+    return to + count(chosen)
+
+
+@kernel
+def set_aside(pairs: Pairs, found: int, start: int, stop: int, aside: Pairs) -> int:
+    """Move the pairs whose second is not in [start, stop) to `aside`. Returns how many stay."""
+    stay = moved = 0
+    for at in range(0, found, WIDTH):
+        second, present = load(pairs.second, at), lane_numbers() < found - at
+        inside = present & (second >= start) & (second < stop)
+        if count(present ^ inside):
+            moved = _copy(pairs, at, present ^ inside, aside, moved)
+        stay = _copy(pairs, at, inside, pairs, stay)
+    return stay

@@ -1,0 +1,226 @@
+"""A binary tree over particles in Hilbert order, and the geometry that its walks share.
+
+Nodes are in depth-first order: a node's first child follows it, and SKIP leads past its last descendant.
+A walk therefore needs no stack, and several trees laid end to end are walked as one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel
+from .lanes import WIDTH, Lanes, absolute, convert, lane_numbers, load_where, maximum, nearest
+
+LEAF_SIZE = WIDTH
+MAX_DEPTH = 128
+
+FIRST, COUNT, SKIP = range(3)
+RADIUS, OPENING, SUPPORT = range(3, 6)
+LARGEST, SMALLEST, LARGEST_PASSIVE = range(3)
+
+Vector = tuple[float, float, float]
+Box = tuple[Vector, Vector]  # centre and half-widths
+
+
+class Tree(NamedTuple):
+    """A childless node with no particles has been pruned: its moments stand for all that it held."""
+
+    links: np.ndarray  # (nodes, 3) int32: FIRST particle, COUNT, SKIP
+    box: np.ndarray  # (nodes, 6): centre and half-widths of the tight box
+    ball: np.ndarray  # (nodes, 6): centre of mass, RADIUS about it, OPENING distance, largest SUPPORT
+    moments: np.ndarray  # (nodes, 7) float32: mass; traceless quadrupole xx, yy, zz, xy, xz, yz a unit mass
+    reach: np.ndarray  # (nodes, 3) float32: the LARGEST, SMALLEST and LARGEST_PASSIVE kernel size
+    position: np.ndarray  # (3, particles)
+    mass: np.ndarray
+    support: np.ndarray  # float32: of the softening spline
+    kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
+
+
+@inline
+def _split(keys: np.ndarray, start: int, stop: int, depth: int) -> int:
+    """Where the highest bit in which the keys differ turns on; the middle if there is none."""
+    differing = keys[start] ^ keys[stop - 1]
+    if differing == 0 or depth > MAX_DEPTH - 34:
+        return (start + stop) // 2
+    for shift in (1, 2, 4, 8, 16, 32):
+        differing |= differing >> shift
+    threshold = keys[stop - 1] & ~(differing >> 1)
+    length = stop - start
+    while length > 1:
+        half = length // 2
+        start += half * (keys[start + half] < threshold)
+        length -= half
+    return start + 1
+
+
+@kernel
+def link_nodes(keys: np.ndarray, links: np.ndarray, pending: np.ndarray) -> int:
+    """Split sorted keys into nodes. Returns their number, or -1 if `links` is too short."""
+    pending[0, 0], pending[0, 1], pending[0, 2] = 0, len(keys), 0
+    waiting, nodes = min(1, len(keys)), 0
+    while waiting:
+        waiting -= 1
+        start, stop, depth = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
+        while True:
+            if nodes == len(links):
+                return -1
+            links[nodes, FIRST], links[nodes, COUNT] = start, stop - start
+            nodes += 1
+            if stop - start <= LEAF_SIZE:
+                break
+            middle = _split(keys, start, stop, depth)
+            depth += 1
+            pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = middle, stop, depth
+            waiting += 1
+            stop = middle
+    for node in range(nodes - 1, -1, -1):
+        leaf = links[node, COUNT] <= LEAF_SIZE
+        links[node, SKIP] = node + 1 if leaf else links[links[node + 1, SKIP], SKIP]
+    return nodes
+
+
+@kernel
+def find_groups(links: np.ndarray, whole: np.ndarray, members: np.ndarray, edges: np.ndarray) -> int:
+    """Cut ascending `members` into groups, one for each topmost node that may stay `whole`.
+
+    The members of a leaf that may not go alone. Returns how many edges were written.
+    """
+    edges[0] = 0
+    written, taken, node = 1, 0, 0
+    while taken < len(members):
+        stop = links[node, FIRST] + links[node, COUNT]
+        if members[taken] < stop and not whole[node] and links[node, SKIP] > node + 1:
+            node += 1
+            continue
+        while taken < len(members) and members[taken] < stop:
+            taken += 1
+            if not whole[node] or taken == len(members) or members[taken] >= stop:
+                edges[written] = taken
+                written += 1
+        node = links[node, SKIP]
+    return written
+
+
+@inline
+def is_leaf(tree: Tree, node: int) -> bool:
+    return bool(tree.links[node, SKIP] == node + 1)
+
+
+@inline
+def vector_at(rows: np.ndarray, row: int, column: int) -> Vector:
+    return rows[row, column], rows[row, column + 1], rows[row, column + 2]
+
+
+@inline
+def box_at(rows: np.ndarray, row: int) -> Box:
+    return vector_at(rows, row, 0), vector_at(rows, row, 3)
+
+
+@inline
+def point_box(position: np.ndarray, particle: int) -> Box:
+    return (position[0, particle], position[1, particle], position[2, particle]), (0.0, 0.0, 0.0)
+
+
+@inline
+def _extent(coordinate: np.ndarray, members: np.ndarray) -> tuple[float, float]:
+    low = high = coordinate[members[0]]
+    for k in range(1, len(members)):
+        low, high = min(low, coordinate[members[k]]), max(high, coordinate[members[k]])
+    return (low + high) / 2, (high - low) / 2
+
+
+@inline
+def box_around(position: np.ndarray, members: np.ndarray) -> Box:
+    x, y, z = _extent(position[0], members), _extent(position[1], members), _extent(position[2], members)
+    return (x[0], y[0], z[0]), (x[1], y[1], z[1])
+
+
+@inline
+def largest_of(values: np.ndarray, members: np.ndarray) -> float:
+    result = values[members[0]]
+    for k in range(1, len(members)):
+        result = max(result, values[members[k]])
+    return result
+
+
+@inline
+def _gap(separation: float, width: float, period: float) -> float:
+    if period > 0:
+        separation -= period * np.rint(separation / period)
+    gap = abs(separation) - width
+    return (gap + abs(gap)) / 2  # max(gap, 0), which the compiler cannot turn into a branch
+
+
+@inline
+def gap_squared(a: Box, b: Box, period: float) -> float:
+    """Between the nearest images of two boxes. A period of zero means open space."""
+    x = _gap(a[0][0] - b[0][0], a[1][0] + b[1][0], period)
+    y = _gap(a[0][1] - b[0][1], a[1][1] + b[1][1], period)
+    z = _gap(a[0][2] - b[0][2], a[1][2] + b[1][2], period)
+    return x * x + y * y + z * z
+
+
+@inline
+def wrap(separation: Lanes, period: float) -> Lanes:
+    return separation - period * nearest(separation * (1 / period)) if period > 0 else separation
+
+
+@inline
+def leaf_lanes(tree: Tree, leaf: int) -> tuple[int, Lanes]:
+    """A leaf's first particle, and which lanes from there on are its own."""
+    return tree.links[leaf, FIRST], lane_numbers() < tree.links[leaf, COUNT]
+
+
+@inline
+def offsets(vectors: np.ndarray, first: int, present: Lanes, origin: Vector, period: float) -> Lanes:
+    """Subtracting in float64 first is what lets float32 serve far from the origin."""
+    x = convert(wrap(load_where(vectors[0], first, present) - origin[0], period), np.float32)
+    y = convert(wrap(load_where(vectors[1], first, present) - origin[1], period), np.float32)
+    z = convert(wrap(load_where(vectors[2], first, present) - origin[2], period), np.float32)
+    return x, y, z
+
+
+@inline
+def offset(vectors: np.ndarray, particle: int, origin: Vector) -> tuple[np.float32, np.float32, np.float32]:
+    x, y, z = vectors[0, particle], vectors[1, particle], vectors[2, particle]
+    return np.float32(x - origin[0]), np.float32(y - origin[1]), np.float32(z - origin[2])
+
+
+@inline
+def outside_squared(x: Lanes, y: Lanes, z: Lanes, half: Vector) -> Lanes:
+    """The squared distance from a box, for offsets from its centre."""
+    x, y, z = (
+        maximum(absolute(x) - half[0], 0.0),
+        maximum(absolute(y) - half[1], 0.0),
+        maximum(absolute(z) - half[2], 0.0),
+    )
+    return x * x + y * y + z * z
+
+
+@inline
+def squared_length(x: Lanes, y: Lanes, z: Lanes, period: float) -> Lanes:
+    if period > 0:
+        x, y, z = wrap(x, period), wrap(y, period), wrap(z, period)
+    return x * x + y * y + z * z
+
+
+@inline
+def next_leaf(
+    tree: Tree, node: int, box: Box, radius: float, reaching: float, visited: int, period: float
+) -> int:
+    """The first leaf from `node` on whose scattering particles may lie within `radius` of the box.
+
+    With `reaching` = 1 their kernels count too, and with 0 they do not. Before particle `visited` only
+    passive ones are wanted. Returns the number of nodes when there is none.
+    """
+    while node < len(tree.links):
+        before = tree.links[node, FIRST] + tree.links[node, COUNT] <= visited
+        size = tree.reach[node, LARGEST_PASSIVE * before]
+        near = gap_squared(box, box_at(tree.box, node), period) <= (radius + reaching * size) ** 2
+        if not (near & (size > 0) & (tree.links[node, COUNT] > 0)):
+            node = tree.links[node, SKIP]
+        elif is_leaf(tree, node):
+            break
+        else:
+            node += 1
+    return node
