@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from daskbody._errors import InputError
 from daskbody.config.fields import (
@@ -17,8 +17,8 @@ from daskbody.config.fields import (
     Section,
     Speed,
     absolute_path,
+    choose,
 )
-from daskbody.text import plain_name
 
 SIGMAS = ("sigma_transfer", "sigma_viscosity", "sigma_total")
 FUNCTION = "<Python function>"  # stands for one in a saved configuration
@@ -47,7 +47,8 @@ Table = Annotated[
     PlainValidator(_table),
     PlainSerializer(lambda value: FUNCTION if callable(value) else value),
 ]
-_Choice = BeforeValidator(lambda value: plain_name(str(value)))
+Below = Literal["warn", "constant", "zero"]
+Above = Literal["stop", "constant", "power_law", "zero"]
 
 
 class ScatteringSettings(Section):
@@ -63,8 +64,8 @@ class ScatteringSettings(Section):
     cutoff_angle: Angle | None = None
     energy_loss: Annotated[Number, Field(ge=0, le=1)] | None = None
     table: Table | None = None
-    below_table: Annotated[Literal["warn", "constant", "zero"], _Choice] | None = None
-    above_table: Annotated[Literal["stop", "constant", "power_law", "zero"], _Choice] | None = None
+    below_table: Below | None = None
+    above_table: Above | None = None
     pairs: Literal["sampled", "all"] = "sampled"
     neighbours: Annotated[Count, Field(ge=8, le=1024)] = 64
     step_accuracy: PositiveNumber = 0.04
@@ -76,6 +77,13 @@ class ScatteringSettings(Section):
         """The definition that was given, such as "transfer", and its value."""
         given = [(name.removeprefix("sigma_"), getattr(self, name)) for name in SIGMAS]
         return next(((name, value) for name, value in given if value is not None), None)
+
+    @field_validator("below_table", "above_table", mode="before")
+    @classmethod
+    def _spelt_as_a_choice(cls, value: object, info: ValidationInfo) -> str:
+        return choose(
+            str(info.field_name), value, get_args(Below if info.field_name == "below_table" else Above)
+        )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -101,7 +109,7 @@ class ScatteringSettings(Section):
             )
         if self.cutoff_angle and self.cutoff_angle >= math.pi / 2:
             raise InputError(
-                f'cutoff_angle is {self.cutoff_angle:g} rad, and must be below a right angle, such as "0.1 rad".'
+                f'cutoff_angle is {self.cutoff_angle:g} rad, and must be below π/2, such as "0.1 rad".'
             )
         return self
 

@@ -28,6 +28,14 @@ PROBLEMS = (
     Problem("nfw-energy", "a halo keeps its energy at 0, 1 and 10 cm²/g"),
     Problem("nfw-convergence", "a scattering halo's profile is the same at three particle counts"),
     Problem("invariance", "the rate does not depend on sampling, chunks, steps or neighbours"),
+    Problem("extremes", "absurd settings stay finite and conserving, and are warned of"),
+    Problem("viscosity", "the Rutherford and Møller laws have the right viscosity cross-sections"),
+    Problem("angles", "events are drawn at the angles of those laws"),
+    Problem("event-rate", "velocity-dependent events in a Maxwellian gas come at the rate of their integral"),
+    Problem("cutoff", "relaxation does not depend on the angle at which a law is split"),
+    Problem("own-law", "a Rutherford law from a table or a function acts as the built-in one"),
+    Problem("cooling", "a dissipative gas cools at the analytic rate, and its books balance"),
+    Problem("orbits", "circular orbits stay circular in each external potential"),
 )
 
 

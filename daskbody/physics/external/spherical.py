@@ -79,7 +79,7 @@ class Plummer(Spherical):
 
     @property
     def smallest_length(self) -> float:
-        return self.scale_radius / 2
+        return self.scale_radius / 5
 
     def density(self, radius: np.ndarray) -> np.ndarray:
         a = self.scale_radius

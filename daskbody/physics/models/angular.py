@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody.kernels.tables import ANGLE_STRIDE, SPEEDS, ScatteringTables
+from daskbody.kernels.tables import ANGLE_SPEEDS, ANGLE_STRIDE, SPEEDS, ScatteringTables
 from daskbody.physics.models.model import CrossSections, Model
 
-# Bins are narrow between two values of u, so that drawing uniformly within one changes the viscosity of a
+# Bins are narrow between two values of u, so that drawing uniformly within one changes the mean turn of a
 # Rutherford tail by 4e-4. Beyond them they only have to carry the quadrature.
 _NARROW, _WIDE = 0.05, 0.4
 _FORWARD_END, _FORWARD_NARROW, _BACKWARD_NARROW, _BACKWARD_END = -44.0, -20.0, 4.0, 24.0
@@ -88,17 +88,18 @@ class AngularModel(Model):
         """
         bins = Bins.split_at(self.cutoff_angle)
         split = 2 * bins.first_rare
-        small = bins.nodes[:split]
-        frequent, events = [], []
-        for block in self._integrands(SPEEDS, bins):
-            frequent.append(np.einsum("sn,n->s", block[:, :split], small * (2 - small) / 2))
-            events.append(block[:, split::2] + block[:, split + 1 :: 2])
-        by_bin = np.concatenate(events)
-        turns, cumulative = _angle_table(bins.edges[bins.first_rare :], by_bin[::ANGLE_STRIDE])
+        sine2 = bins.nodes * (2 - bins.nodes)
+        by_node = np.concatenate(list(self._integrands(SPEEDS, bins)))
+        small = np.einsum("sn,n->s", by_node[:, :split], sine2[:split])
+        large = np.einsum("sn,n->s", by_node[:, split:], sine2[split:])
+        events = by_node[::ANGLE_STRIDE, split:]
+        turns, cumulative = _angle_table(bins.edges[bins.first_rare :], events[:, ::2] + events[:, 1::2])
         lowest, highest = self.speed_range()
         return ScatteringTables(
-            frequent=np.concatenate(frequent) if split else np.zeros(1),
-            rare=by_bin.sum(axis=1),
+            frequent=small / 2 if split else np.zeros(1),
+            # The angles are tabulated more coarsely than the rates. Their small error goes into the number
+            # of events, and not into the viscosity, which sets a halo's evolution.
+            rare=large / _mean_sine2(turns, cumulative),
             turns=turns,
             cumulative=cumulative,
             energy_loss=0.0,
@@ -111,10 +112,18 @@ def _angle_table(edges: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, np.
     """The edges, and the share of events below each, without the bins past the largest angle."""
     has_events = np.flatnonzero(by_bin.any(axis=1))
     if not has_events.size:
-        return edges[[0, -1]], np.array([[0.0, 1.0]])
+        return edges[[0, -1]], np.tile([0.0, 1.0], (len(by_bin), 1))
     used = np.flatnonzero(by_bin.any(axis=0))[-1] + 1
     # A speed between two rows may have events where one of the rows has none, so that row borrows angles.
     nearest = np.abs(np.arange(len(by_bin))[:, None] - has_events).argmin(axis=1)
     cumulative = np.cumsum(by_bin[has_events[nearest], :used], axis=1)
     cumulative = np.pad(cumulative / cumulative[:, -1:], [(0, 0), (1, 0)])
     return edges[: used + 1].copy(), np.ascontiguousarray(cumulative)
+
+
+def _mean_sine2(turns: np.ndarray, cumulative: np.ndarray) -> np.ndarray:
+    """The mean sin²θ of the events that the kernel draws, at each of SPEEDS."""
+    low, high = turns[:-1], turns[1:]
+    middle = (low + high) / 2
+    in_bin = middle * (2 - middle) - (high - low) ** 2 / 12
+    return np.interp(SPEEDS, ANGLE_SPEEDS, np.einsum("sb,b->s", np.diff(cumulative), in_bin))

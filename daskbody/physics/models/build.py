@@ -73,7 +73,7 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
     if len(rows) > 1 and law.above == "power_law" and not law.last_slope <= 4:
         raise InputError(
             f'{source}: above_table = "power_law" finds no usable slope between the two highest speeds, '
-            'where the cross-section is zero or rises faster than g⁴. Use "constant" or "zero", or add speeds.'
+            'where the cross-section is zero or rises faster than g⁴. Use "constant" or "zero".'
         )
     return _normalised(law, source, *settings.sigma) if settings.sigma else law
 

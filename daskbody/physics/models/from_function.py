@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from daskbody import units
+from daskbody._constants import CM2_PER_G
 from daskbody._errors import InputError
 from daskbody.kernels.tables import SPEEDS
 from daskbody.physics.models.angular import Bins
@@ -68,7 +69,7 @@ def _one_by_one(function: Callable[..., Any], speed: float, cosines: np.ndarray)
     for cosine in cosines.tolist():
         try:
             value = function(speed, cosine)
-            values.append(_in_our_unit(value).item())
+            values.append(value * CM2_PER_G if isinstance(value, float) else _in_our_unit(value).item())
         except Exception as error:
             raise InputError(
                 f"{_NAME}: the function fails for speed {speed:g} km/s and cos_theta {cosine:.15g}: "
@@ -85,10 +86,7 @@ def _in_our_unit(values: Any) -> np.ndarray:
             return np.asarray(values.value, dtype=float) * units.factor(str(values.unit), "cross_section")
         except InputError as error:
             raise InputError(f"{_NAME}: the function returns a quantity in {values.unit}. {error}") from None
-    return np.asarray(values, dtype=float) * _CM2_PER_G
-
-
-_CM2_PER_G = units.factor("cm^2/g", "cross_section")
+    return np.asarray(values, dtype=float) * CM2_PER_G
 
 
 def _refuse_unresolved_peak(

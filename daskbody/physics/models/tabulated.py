@@ -19,8 +19,16 @@ class Row(NamedTuple):
         return 2.0 if self.turn[-1] > 1 + 1e-4 else 1.0
 
     def at(self, turn: np.ndarray) -> np.ndarray:
-        values = interpolate(self.turn, self.value[:, None], turn)[:, 0]
-        return np.where(turn <= self.largest_turn(), values, 0.0)
+        return _at_turns([self], turn)[0]
+
+
+def _at_turns(rows: list[Row], turn: np.ndarray) -> np.ndarray:
+    """Each row's values at these turns; all at once if the rows share their angles, as they mostly do."""
+    first = rows[0]
+    if not all(row.turn is first.turn or np.array_equal(row.turn, first.turn) for row in rows[1:]):
+        return np.array([row.at(turn) for row in rows])
+    values = interpolate(first.turn, np.column_stack([row.value for row in rows]), turn).T
+    return values * (turn <= first.largest_turn())
 
 
 def interpolate(grid: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -33,11 +41,13 @@ def interpolate(grid: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.
         return np.repeat(values, len(wanted), axis=0)
     wanted = np.clip(wanted, grid[0], grid[-1])
     upper = np.clip(np.searchsorted(grid, wanted), 1, len(grid) - 1)
-    x, x0, x1 = wanted[:, None], grid[upper - 1, None], grid[upper, None]
-    y0, y1 = values[upper - 1], values[upper]
+    x0, x1, y0, y1 = grid[upper - 1], grid[upper], values[upper - 1], values[upper]
     with np.errstate(all="ignore"):
-        power_law = y0 * (y1 / y0) ** (np.log(x / x0) / np.log(x1 / x0))
-    return np.where((x0 > 0) & (y0 > 0) & (y1 > 0), power_law, y0 + (y1 - y0) * ((x - x0) / (x1 - x0)))
+        slopes = np.diff(np.log(values), axis=0) / np.diff(np.log(grid))[:, None]
+        slopes[grid[:-1] == 0] = np.nan
+        power_law = y0 * np.exp(slopes[upper - 1] * np.log(wanted / x0)[:, None])
+    line = y0 + (y1 - y0) * ((wanted - x0) / (x1 - x0))[:, None]
+    return np.where(np.isfinite(slopes)[upper - 1], power_law, line)
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,10 @@ class Tabulated(AngularModel):
         # Only the rows on either side of these speeds are needed.
         upper = np.searchsorted(self.speeds, speed)
         needed = np.unique(np.clip([upper - 1, upper], 0, len(self.rows) - 1))
-        rows = np.array([self.rows[index].at(turn[0]) for index in needed])
-        return interpolate(self.speeds[needed], rows, speed) * self._beyond(speed)[:, None]
+        rows = _at_turns([self.rows[index] for index in needed], turn[0])
+        return (
+            interpolate(self.speeds[needed], np.ascontiguousarray(rows), speed) * self._beyond(speed)[:, None]
+        )
 
     def _beyond(self, speed: np.ndarray) -> np.ndarray:
         """The factor on the nearest row, which is 1 inside the table."""
