@@ -100,7 +100,9 @@ def absolute_path(value: object, folder: Path) -> str:
     path = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(path, str) or not path.strip() or "\0" in path:
         raise InputError('This needs the path of a file, in quotes, such as "halo.hdf5".')
-    return str(folder / os.path.expanduser(path))  # noqa: PTH111  Path's own raises for an unknown user.
+    full = folder / os.path.expanduser(path)  # noqa: PTH111  Path's own raises for an unknown user.
+    # The file itself may be a link, and then keeps its name and its neighbours.
+    return str(Path(os.path.realpath(full.parent), full.name))
 
 
 def quantity(dimension: str) -> BeforeValidator:

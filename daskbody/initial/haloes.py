@@ -21,7 +21,7 @@ SHORTEST_TAPER = 0.1  # in cutoffs
 LONGEST_TAPER = 2.0
 _TAPER_GROWTH = 1.2
 # The share of a halo's mass that may lack an equilibrium: without a word, and with a warning.
-_NEGLIGIBLE, _TOLERABLE = 1e-4, 0.02
+_NEGLIGIBLE, _TOLERABLE = 1e-4, 5e-3
 _SPEED_OF_LIGHT = 299_792.458  # km/s
 
 
