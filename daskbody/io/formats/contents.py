@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from daskbody._errors import InputError
 from daskbody.species import BY_GADGET_TYPE
 
 PIECE_SIZE = 250_000
@@ -32,7 +33,14 @@ class Units:
     velocity: float | None = None
 
 
-GADGET_UNITS = Units(length=1.0, mass=1e10, velocity=1.0)
+GADGET_MASS = 1e10
+GADGET_UNITS = Units(length=1.0, mass=GADGET_MASS, velocity=1.0)
+
+
+class UnnamedColumns(InputError):
+    """A table has no header. It can still be described."""
+
+    width = 0
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,7 @@ class Raw:
     kind: np.ndarray | None = None  # each particle's species in the file, where a span mixes them
     line: np.ndarray | None = None  # each particle's line in a text file
     mass_remainder: np.ndarray | None = None  # Msun; what rounding to the file's mass unit took away
+    extras: dict[str, np.ndarray] = field(default_factory=dict)  # more datasets for an export
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ def with_cosmology(contents: Contents, flag: bool | None, redshift: float, expan
         universe = expansion.omega_matter and (contents.box or expansion.hubble_param not in (None, 1))
         cosmological = consistent and (redshift > 0 or bool(universe))
         if redshift > 0 and not consistent:
+            expansion = replace(expansion, scale_factor=1 / (1 + redshift))
             doubts += (
                 f"The header has a redshift of {redshift:g}, but its time of {contents.time:g} is not "
                 "1/(1+z), so the file is read as not cosmological.",

@@ -13,7 +13,7 @@ from daskbody.io.formats.gadget_header import positive, with_cosmology
 
 GADGET_UNIT_NAMES = ("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s")
 _GIZMO_UNIT_NAMES = ("UnitLength_In_CGS", "UnitMass_In_CGS", "UnitVelocity_In_CGS")
-_SWIFT_UNIT_NAMES = ("Unit length in cgs (U_L)", "Unit mass in cgs (U_M)", "Unit time in cgs (U_t)")
+SWIFT_UNIT_NAMES = ("Unit length in cgs (U_L)", "Unit mass in cgs (U_M)", "Unit time in cgs (U_t)")
 _GROUPS = ("Header", "Parameters", "Units", "Cosmology")
 
 
@@ -93,7 +93,7 @@ def _code(attributes: Attributes) -> str | None:
     header = file["Header"].attrs
     if "daskbody_version" in header:
         return "daskbody"
-    if attributes.number(*_SWIFT_UNIT_NAMES, "Cosmological run") is not None:
+    if attributes.number(*SWIFT_UNIT_NAMES, "Cosmological run") is not None:
         return "SWIFT"
     if attributes.number(*_GIZMO_UNIT_NAMES) is not None or "GIZMO_version" in header:
         return "GIZMO"
@@ -103,7 +103,7 @@ def _code(attributes: Attributes) -> str | None:
 
 
 def _units(attributes: Attributes, code: str | None) -> Units:
-    names = {"SWIFT": _SWIFT_UNIT_NAMES, "GIZMO": _GIZMO_UNIT_NAMES}.get(code or "", GADGET_UNIT_NAMES)
+    names = {"SWIFT": SWIFT_UNIT_NAMES, "GIZMO": _GIZMO_UNIT_NAMES}.get(code or "", GADGET_UNIT_NAMES)
     length, mass, velocity = map(attributes.unit, names)
     if code == "SWIFT":  # its third unit is a time
         velocity = length / velocity if length and velocity else None

@@ -98,9 +98,13 @@ def open_particles(
     scale = settle_units(contents, units)
     kept = settle_species(contents, species or {}, drop)
     refuse_gas(contents, kept)
+    warn_of_doubts(contents)
+    return ParticleFile.of(contents, kept, scale, renumber)
+
+
+def warn_of_doubts(contents: Contents) -> None:
     for doubt in contents.doubts:
         warnings.warn(f"{contents.path}: {doubt}", AccuracyWarning, stacklevel=2)
-    return ParticleFile.of(contents, kept, scale, renumber)
 
 
 def is_cosmological(contents: Contents, told: bool | None) -> bool:

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody import units
+from daskbody import table, units
 from daskbody._errors import InputError
-from daskbody.io import table
-from daskbody.io.formats.contents import Contents, Raw, Span, Units
+from daskbody.io.formats.contents import Contents, Raw, Span, Units, UnnamedColumns
 from daskbody.io.formats.species_rules import species_of_label
-from daskbody.io.table_layout import Layout, find_layout, name_and_unit
 from daskbody.species import DARK_MATTER, species_name
+from daskbody.table_layout import Layout, find_layout, name_and_unit
 
 _DIMENSIONS = {"length": ("x", "y", "z"), "velocity": ("vx", "vy", "vz"), "mass": ("mass",)}
 _DIMENSION_OF = {role: dimension for dimension, roles in _DIMENSIONS.items() for role in roles}
@@ -110,10 +109,12 @@ def _find_columns(layout: Layout, names: Sequence[str] | None) -> tuple[dict[str
                 raise InputError(f'{path}: the header calls column {n + 1} "{labels[n]}", and not "{name}".')
             meanings[n] = (role, own_unit or unit)
     elif not any(labels):
-        raise InputError(
+        error = UnnamedColumns(
             f"{path} has {len(labels)} columns and no header, and their order is never guessed. Add a first "
             f'line such as "x y z vx vy vz mass", or name them in the form {_EXAMPLE}.'
         )
+        error.width = len(labels)
+        raise error
 
     columns: dict[str, int] = {}
     shown = names or labels

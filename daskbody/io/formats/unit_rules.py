@@ -48,9 +48,10 @@ def settle_units(contents: Contents, given: Units | None) -> Scale:
     missing = missing_units(contents, given)
     example = ", ".join(f'{dimension} = "1 {INSIDE_UNITS[dimension]}"' for dimension in missing)
     usual = ', or units = "gadget" for kpc, 1e10 Msun and km/s' if contents.expansion else ""
+    option = "gadget" if usual else '"kpc, Msun"' if contents.unit_gravity else '"kpc, Msun, km/s"'
     raise InputError(
         f"{contents.path} does not state its units of {', '.join(missing)}, and daskbody never guesses "
-        f"them. Give them in the form units = {{{example}}}{usual}."
+        f"them. Give them in the form units = {{{example}}}{usual} (convert: --units {option})."
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from daskbody import units
 from daskbody._errors import AccuracyWarning, InputError
-from daskbody.io.table import Table, read_table
-from daskbody.io.table_layout import name_and_unit
+from daskbody.table import Table, read_table
+from daskbody.table_layout import name_and_unit
 from daskbody.physics.models.tabulated import Row, total, viscosity
 from daskbody.text import nearest
 

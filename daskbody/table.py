@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from daskbody._errors import InputError
-from daskbody.io.table_layout import (
+from daskbody.table_layout import (
     LONGEST_LINE,
     Layout,
     content_of,
