@@ -24,7 +24,6 @@ SIGMA_TRANSFER = 200.0  # cm²/g
 STEP = 0.02  # Gyr
 TIMES = [0.2, 0.4, 0.6, 0.8, 1.0, 1.2]
 PAPER_MASS = 1e6  # Msun a particle
-REFINEMENT = 27  # the finer background has this many times more particles
 TOLERANCE = 0.05
 
 
@@ -109,9 +108,10 @@ def follow(bench: Bench, background: Background, mass: float, rows: int) -> Trac
 
 def solve(bench: Bench) -> Result:
     checks, pairs = [], []
+    refinement = 125 if bench.full else 27  # the finer background has this many times more particles
     for background in (UNIFORM, GRADIENT):
         coarse = follow(bench, background, PAPER_MASS, rows=20 if bench.full else 11)
-        fine = follow(bench, background, PAPER_MASS / REFINEMENT, rows=12 if bench.full else 7)
+        fine = follow(bench, background, PAPER_MASS / refinement, rows=12 if bench.full else 7)
         ratio = fine.scatter() / coarse.scatter()
         noise = ratio * np.sqrt(sum(0.5 / tracks.motion.shape[-1] for tracks in (coarse, fine)))
         closer = at_most(f"{background.name}: one particle's error, fine over coarse", 0.9, ratio, noise)
