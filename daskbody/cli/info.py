@@ -20,7 +20,7 @@ def command(
         typer.Option("--status", help="Of a store, print one word: finished, running, stopped or failed."),
     ] = False,
 ) -> None:
-    """Say what a store or a file of particles holds, or what a configuration would do."""
+    """Describe a store, a configuration or a particle file."""
     path = os.path.expanduser(subject)  # noqa: PTH111  Path's own methods raise for a very long name.
     if status:
         from daskbody.io.store import reading

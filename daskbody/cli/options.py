@@ -15,7 +15,7 @@ Cluster = Annotated[
     str | None,
     typer.Option(
         metavar="KIND",
-        help="Run on dask.distributed: local, slurm, pbs, lsf, sge, htcondor, or a scheduler's address or file.",
+        help="Use dask.distributed: local, slurm, pbs, lsf, sge, htcondor, a scheduler's address or file.",
     ),
 ]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes on that cluster.")]

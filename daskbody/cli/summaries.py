@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from daskbody._constants import CM2_PER_G
 from daskbody._progress import duration
 from daskbody.config import Config, load
 from daskbody.engine import limits
@@ -33,7 +34,9 @@ def describe_store(path: Path) -> str:
     }
     seconds = sorted(attributes["stage_seconds"].items(), key=lambda stage: -stage[1])
     total = sum(spent for _, spent in seconds) or 1.0
-    stages = {name: f"{spent:10.2f} s {spent / total:6.1%}" for name, spent in seconds}
+    stages = {
+        name: f"{spent:10.2f} s {spent / total:6.1%}" for name, spent in seconds if spent > total / 2000
+    }
     warnings = "\n".join(f"warning: {message}" for message in attributes["warnings"].values())
     return "\n\n".join(filter(None, [_table(str(path), rows), _table("Time by stage", stages), warnings]))
 
@@ -61,16 +64,16 @@ def _particles(counts: dict[str, int]) -> str:
 
 
 def _physics(config: Config) -> dict[str, str]:
-    settings = config.to_dict()
-    softening = settings["gravity"].get("softening")
-    if isinstance(softening, dict):
-        softening = ", ".join(f"{length} ({species})" for species, length in softening.items())
-    strengths = [
-        f"{key} = {value}" for key, value in settings["scattering"].items() if key.startswith("sigma")
-    ]
+    softening, scattering = config.gravity.softening, config.scattering
+    lengths = softening if isinstance(softening, dict) else {"all": softening or 0.0}
+    gravity = "softening " + ", ".join(f"{length:g} kpc for {species}" for species, length in lengths.items())
+    sigmas = {
+        name: getattr(scattering, name) for name in ("sigma_transfer", "sigma_viscosity", "sigma_total")
+    }
+    strengths = [f"{name} = {sigma / CM2_PER_G:.6g} cm^2/g" for name, sigma in sigmas.items() if sigma]
     return {
-        "gravity": f"softening {softening}" if config.gravity.enabled else "off",
-        "scattering": ", ".join([config.scattering.model, *strengths]),
+        "gravity": gravity if config.gravity.enabled else "off",
+        "scattering": ", ".join([scattering.model, *strengths]),
     }
 
 

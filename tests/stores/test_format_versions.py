@@ -1,0 +1,28 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from small_runs import assert_same_bits, open_plainly, resume
+
+from daskbody.io.store.schema import FORMAT_VERSION
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, version):
+    store = tmp_path / "old.zarr"
+    shutil.unpack_archive(Path(__file__).with_name(f"format-{version}.zip"), store)
+    old = open_plainly(store)
+    assert old.attrs["format_version"] == version
+    assert old.time.values.tolist() == [0, 0.05]
+    assert "60 dark_matter, 1 black_holes" in cli("info", store).stdout
+
+    new = resume(store, until="0.15 Gyr").load()
+    assert_same_bits(new.isel(time=slice(2)), old)
+    assert new.time.values.tolist() == [0, 0.05, 0.1, 0.15]
+    # Not the same bits as on the machine that wrote it, but a misread checkpoint would break the books.
+    kinetic = (new.mass * new.velocity**2).sum(["particle", "axis"]) / 2
+    np.testing.assert_allclose(
+        kinetic + new.potential_energy, kinetic[0] + old.potential_energy[0], rtol=5e-3
+    )
+    assert new.scatterings[-1] > old.scatterings[-1] > 0
