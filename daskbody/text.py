@@ -4,6 +4,7 @@ import codecs
 import difflib
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -97,7 +98,7 @@ def parse_number(text: str, decimal: str | None = None) -> float:
 
 def plain_name(text: str) -> str:
     """A name in lower case with underscores, so that "Scale-Radius" is scale_radius."""
-    return re.sub(r"[\s-]+", "_", plain(text).lower())
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", plain(text)).lower())
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -133,6 +133,7 @@ def _size(written: str, dimension: str) -> Fraction:
             f'Put in your value of h and give the physical value, such as "{example}".'
         )
     spelt = re.sub(r" per ", "/", _SOLAR_MASS.sub("Msun", written).replace("°", "deg"), flags=re.IGNORECASE)
+    spelt = re.sub(r"kms(?=\W*-1)", "km s", spelt, flags=re.IGNORECASE)
     unit = _product(spelt, f'Give {noun}, such as "{example}".')
     ratio = unit.times(_product(inside, ""), -1)
     if any(ratio.powers) or not 1e-200 < ratio.size < 1e200:

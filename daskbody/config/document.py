@@ -69,7 +69,7 @@ def _mend(line: str, before: list[str]) -> str:
     tidy = line.translate(_CURLY_QUOTES).translate(_ODD_SPACES)
     if tidy != line:
         return tidy
-    if re.match(r"\s*(;|//|%|!)", line) or _is_title(line, before):
+    if re.match(r"\s*(;|//|%|!|```)", line) or _is_title(line, before):
         return ""
     if bare := _BARE_VALUE.fullmatch(line):
         return bare[1] + json.dumps(bare[2], ensure_ascii=False) + bare[3]

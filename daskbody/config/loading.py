@@ -67,6 +67,8 @@ def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str]) -> 
         if isinstance(settings.get(name), dict):
             settings[name] = [settings[name]]
     apply_overrides(settings, [overrides] if isinstance(overrides, str) else overrides)
+    if not settings:
+        raise InputError("There are no settings. `daskbody examples halo` prints some to start from.")
     return Config(**settings)
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,10 +63,10 @@ def plan_initial(config: Config, particles: Particles | Sequence[Particles] | No
     return InitialPlan(species, counts.total(), dict(counts), shifts, tuple(pieces))
 
 
-def _listed(particles: object) -> list[Particles]:
-    given = (
-        [] if particles is None else list(particles) if isinstance(particles, list | tuple) else [particles]
-    )
+def _listed(particles: Any) -> list[Particles]:
+    if particles is None:
+        return []
+    given = list(particles) if isinstance(particles, list | tuple) else [particles]
     for one in given:
         if not isinstance(one, Particles):
             raise InputError(

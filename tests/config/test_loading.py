@@ -78,9 +78,10 @@ def test_saved_form_is_plain_json_that_loads_back_exactly():
         CLEAN.replace(" = ", "\u00a0=\t"),
         CLEAN.replace("scale_radius", "Scale-Radius").replace("dark_matter", "Dark-Matter"),
         CLEAN.replace("[[initial]]", "[initial]"),
+        f"```toml\n{CLEAN}```",
         "Cluster halo, second try\n\n" + CLEAN.replace("[time]", "; the clock\n[time]"),
     ],
-    ids=range(13),
+    ids=lambda text: "",
 )
 def test_what_people_type_gives_the_same_as_a_clean_file(saved, text):
     assert load(saved(text)) == load(SETTINGS)
@@ -106,6 +107,7 @@ def test_what_people_save_gives_the_same_as_a_clean_file(saved, encoding):
         ('end = "1 Gyr"', 'end = "-1 Gyr"', 'time.end = "-1 Gyr": This must be at least 0'),
         ('end = "1 Gyr"', 'end = "1 Gyr"\nstep = "1 Myr"\nmax_step = "1 Myr"', "alternatives"),
         ('end = "1 Gyr"', 'end = "1 Gyr"\nstep = "1 s"', "time.step.*steps"),
+        (CLEAN, "", "no settings"),
         ("seed = 3", "seed 3", "line 1"),
         ("100_000", "100,000", "initial.0.particles.*ambiguous"),
         ("100_000", "100.000", "initial.0.particles.*ambiguous"),

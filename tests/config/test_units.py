@@ -55,7 +55,10 @@ def test_units_agree_with_the_engines_constants():
             "1.5 cm^2/g|1.5 cm2/g|1,5 cm²/g|1.5 cm² g⁻¹|1.5 CM**2/G|1.5cm^2 g^{-1}|0.15 m^2 / kg",
         ),
         ("mass", "1e12 Msun|1E12 M_sun|1.0D+12 Msol|10^12 solMass|1×10¹² M☉|1e12 solar masses|1e12*M_\\odot"),
-        ("velocity", "-200 km/s|−200 km s^-1|-200 km s-1|-200 KM/SEC|-2e5 m/s|-200 km per s|-200 km·s⁻¹"),
+        (
+            "velocity",
+            "-200 km/s|−200 km s^-1|-200 km s-1|-200 kms^-1|-200 KM/SEC|-2e5 m/s|-200 km per s|-200 km·s⁻¹",
+        ),
         ("length", "1500 kpc|1.5 Mpc|1.5 MPC|1 500 kpc|1,500,000 pc|1_500 kpc|  1500\u00a0kpc |1.500,0 kpc"),
         ("time", "0.3 Gyr|300 Myr|3e8 years|.3 gyr|0,300 Gyr"),
         ("duration", "5400 s|90 min|1.5 h|1.5 hours|01:30:00"),

@@ -1,5 +1,7 @@
 """Haloes against closed forms, and against quadratures that share no code with them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -55,7 +57,7 @@ def jeans_variance(kind, attracting_mass, outermost):
 def assert_dispersion(batch, variance, edges=(0, 3, 10, 30)):
     radius = np.linalg.norm(batch.position, axis=1)
     ratio = (batch.velocity**2).mean(axis=1) / np.maximum(variance(radius), 1e-30)
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
+    for low, high in pairwise(edges):
         shell = ratio[(low < radius) & (radius < high)]
         noise = shell.std() / np.sqrt(len(shell))
         assert noise < 0.025
