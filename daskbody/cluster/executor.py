@@ -64,7 +64,10 @@ class DistributedExecutor:
         constants = {key: value for value, key in wire.constants.values() if key in wire.tasks}
         keys = list({*kept, *fetched, *constants})
         placement = place(graph.tasks, workers, self.chunks)
-        with dask.annotate(workers=placement, span=self._span), warnings.catch_warnings():
+        with (
+            dask.annotate(workers=placement, priority=placement.priority, span=self._span),
+            warnings.catch_warnings(),
+        ):
             warnings.filterwarnings("ignore", "Sending large graph")  # particles given as arrays, sent once
             futures = dict(zip(keys, self._client.get(wire.tasks, keys, sync=False), strict=True))
         try:

@@ -18,7 +18,7 @@ from daskbody.cluster.scheduler import key_arguments
 from daskbody.config.cluster import ClusterSettings
 from daskbody.engine.threads import usable_cores
 
-JOB_CLASSES = {
+JOB_CLASSES: dict[str, Any] = {
     "slurm": slurm.SLURMJob,
     "pbs": pbs.PBSJob,
     "lsf": lsf.LSFJob,

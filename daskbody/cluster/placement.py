@@ -18,6 +18,10 @@ class Placement:
             return self.workers[0]
         return self.workers[key[2] * len(self.workers) // self.places[key[0]]]
 
+    def priority(self, key: Key) -> int:
+        """Stage by stage. Dask would go deep first, and leave other workers waiting for their inputs."""
+        return -list(self.places).index(key[0]) if key[0] in self.places else 0
+
 
 def place(keys: Iterable[Key], workers: Sequence[str], chunks: int | None) -> Placement:
     """Where the chunk count is not known yet, all chunks are at work, and the graph itself shows it."""

@@ -55,7 +55,7 @@ class QueueLauncher:
         status, answer, complaint = self._run([*shlex.split(command), self._ids[name]])
         if re.search(ended, answer if status == 0 and answer else answer + complaint, re.MULTILINE):
             return None
-        return answer.strip() if self._request.kind in ("slurm", "lsf") else ""
+        return answer.strip().removesuffix(" (None)") if self._request.kind in ("slurm", "lsf") else ""
 
     def cancel(self, name: str) -> None:
         self._run([*shlex.split(self._cancel_command), self._ids.pop(name)])

@@ -57,7 +57,8 @@ class Roster:
     def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
         """The addresses of `at_least` workers, or of a `better` number within `patience` seconds more."""
         began, told, enough_since = time.monotonic(), 0.0, None
-        while len(self.present) < max(at_least, better):
+        wanted = max(at_least, better)
+        while len(self.present) < wanted:
             waited = time.monotonic() - began
             if len(self.present) < at_least:
                 enough_since = None
@@ -71,7 +72,7 @@ class Roster:
             if waited > min(told + 600, max(QUIET_WAIT, 4 * told)):
                 told = waited
                 self._say(
-                    f"Waiting for workers: {len(self.present)} of {max(at_least, better)} after {waited:.0f} s."
+                    f"Waiting for workers: {len(self.present)} of {wanted} after {waited:.0f} s."
                     + (self._fleet.describe_wait() if self._fleet else "")
                 )
             time.sleep(0.1)
@@ -104,9 +105,9 @@ class Roster:
             answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
         except OSError:
             return  # One has just left. The next look asks the others again.
-        for address, answer in answers.items():
+        for address, (installed, sees_path) in answers.items():
             name = workers[address]["name"]
-            why = self._verdicts[address] = _fault(*answer, path)
+            why = self._verdicts[address] = _fault(installed, sees_path, path)
             if why:
                 message = f"Worker {name} ({address}) is refused: {why}"
                 if not self.started:

@@ -56,7 +56,7 @@ def start_scheduler(host: str, dashboard_port: int, **options: Any) -> Iterator[
 
 
 @contextmanager
-def worker_keys(security: Security, parent: Path | None) -> Iterator[Path]:
+def worker_keys(security: Any, parent: Path | None) -> Iterator[Path]:
     """A folder that only this user can read, with the files of `key_arguments`."""
     folder = Path(tempfile.mkdtemp(prefix=KEYS_PREFIX, dir=parent))
     try:
@@ -80,7 +80,7 @@ def interface_address(interface: str) -> str:
     addresses = _addresses()
     if interface not in addresses:
         raise InputError(
-            f"cluster.interface = {interface!r}: this machine's network interfaces are {', '.join(addresses)}. "
+            f"cluster.interface = {interface!r}: this machine's interfaces are {', '.join(addresses)}. "
             "If only the nodes have that one, also set cluster.scheduler_host."
         )
     return addresses[interface][0]

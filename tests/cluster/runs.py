@@ -26,13 +26,13 @@ softening = "20 kpc"
 
 [scattering]
 model = "frequent"
-sigma_transfer = "1 cm^2/g"
+sigma_transfer = "0.3 cm^2/g"
 
 [time]
-end = "0.15 Gyr"
+end = "0.075 Gyr"
 
 [output]
-every = "0.05 Gyr"
+every = "0.025 Gyr"
 
 [cluster]
 interface = "lo"

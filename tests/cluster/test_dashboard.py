@@ -73,7 +73,7 @@ def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undi
     page = pages[-1]
     assert "individual-daskbody" in menus[0]
     assert page["headline"] != pages[0]["headline"]
-    assert re.search(r"&lt;b&gt;halo.zarr.* of 0.15 Gyr .* left .* energy error", page["headline"])
+    assert re.search(r"&lt;b&gt;halo.zarr.* of 0.075 Gyr .* left .* energy error", page["headline"])
     assert len(page["energy"]) > 1
     assert len(page["work"]) == CHUNKS and min(page["work"]) > 0 and sum(page["particles"]) == 1500
     assert page["rounds"][0] and all(p ^ b == q for b, p, q in zip(*page["rounds"], strict=True))

@@ -42,7 +42,7 @@ def test_a_run_on_the_users_client_gives_the_same_bits_and_leaves_it_open(
 
 @pytest.mark.parametrize("by_file", [False, True])
 def test_a_scheduler_is_found_by_its_address_or_its_file(cli, client, halo, tmp_path, undisturbed, by_file):
-    client.write_scheduler_file(tmp_path / "scheduler.json")
+    (tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     where = tmp_path / "scheduler.json" if by_file else client.scheduler.address
     done = cli("run", halo, "-o", tmp_path / "run.zarr", "--cluster", where, "--set", "time.end=0 Gyr")
     assert done.status == 0, done.stderr

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import BasicTicker, ColorBar, ColumnDataSource, Div, LogColorMapper, Range1d
+from bokeh.models import BasicTicker, ColumnDataSource, LogColorMapper, Range1d
+from bokeh.models.annotations.legends import ColorBar
+from bokeh.models.widgets.markups import Div
 from bokeh.palettes import Category10, Magma256
 from bokeh.plotting import figure
 
@@ -39,7 +41,7 @@ class Page:
         self._image = _source("density", "image", "x", "y", "width")
         self._load = _source("load", "left", "right", "particles", "work", "particle_share", "work_share")
         self._rounds = _source("rounds", "round", "first", "second", "xs", "ys", "colour")
-        self._shades = LogColorMapper(Magma256, low=1, high=10)
+        self._shades = LogColorMapper(palette=Magma256, low=1, high=10)
         self._density = self._density_plot()
         panels = column(
             self._energy_plot(), self._load_plot(), self._rounds_plot(), sizing_mode="stretch_both"
