@@ -50,12 +50,12 @@ def measure(bench: Bench, model: str, x: float, count: int) -> Drawn:
     seed = X.index(x) + len(X) * MODELS.index(model)
     random = np.random.default_rng(seed)
     beam = uniform_gas(np.tile([speed, 0.0, 0.0], (count, 1)), SIZE, DENSITY, random)
-    target = uniform_gas(np.zeros((count, 3)), SIZE, DENSITY, random)
     settings = box_settings(SIZE, law_settings(model, sigma_total, cutoff_angle="0 rad"), step, [step], seed)
-    data = bench.run(settings, [beam, target], beam=0).data
-    change = data.velocity[-1].values[data.component.values == 0] - [speed, 0.0, 0.0]
+    settings["initial"] = [{"kind": "box", "particles": count, "density": f"{DENSITY} Msun/kpc^3"}]
+    data = bench.run(settings, beam, beam=1).data
+    change = data.velocity[-1].values[data.component.values == 1] - [speed, 0.0, 0.0]
     turn = 2 * np.sum(change**2, axis=1) / speed**2
-    return Drawn(model, x, turn[turn > 0])
+    return Drawn(model, x, np.minimum(turn[turn > 0], 2))  # Two hits can add up to more.
 
 
 def solve(bench: Bench) -> Result:

@@ -84,7 +84,7 @@ class TestEveryKind:
 
     def test_a_fast_particle_does_not_jump_the_centre(self, kind):
         step = field_of(entry(kind)).longest_step(CENTRE + np.array([[0, 0, 9.0]]), np.array([[0, 0, -1e5]]))
-        assert 1 < 1e5 * KM_PER_S * step[0] < 3
+        assert 0.5 < 1e5 * KM_PER_S * step[0] < 1
 
     def test_the_very_centre_pulls_nowhere_and_only_a_point_mass_stops_the_clock_there(self, kind):
         field, centre = field_of(entry(kind)), CENTRE[None]

@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from daskbody.config.external import External
 from daskbody.physics.external.disc import MiyamotoNagai
-from daskbody.physics.external.field import Field, SphericalField
+from daskbody.physics.external.field import USUAL_ACCURACY, Field, SphericalField
 from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, PointMass, nfw_mass_shape
 from daskbody.physics.external.term import Term
 
@@ -21,9 +21,9 @@ _KINDS: dict[str, type[Term]] = {
 }
 
 
-def build_field(entries: Sequence[External]) -> Field | None:
+def build_field(entries: Sequence[External], step_accuracy: float = USUAL_ACCURACY) -> Field | None:
     """The field of the `[[external]]` entries, or None if there are none."""
-    return Field(tuple(_build_term(entry) for entry in entries)) if entries else None
+    return Field(tuple(_build_term(entry) for entry in entries), step_accuracy) if entries else None
 
 
 def _build_term(entry: External) -> Term:

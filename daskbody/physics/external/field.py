@@ -12,7 +12,9 @@ from daskbody.physics.external.term import Term
 # A step covers at most this many radians of the local orbit: 200 steps to a circle.
 ORBIT_ANGLE = 0.03
 # It also covers at most this share of the way to a centre or to a disc's plane, so that none is jumped.
-APPROACH = 0.25
+APPROACH = 0.1
+# Both hold at this gravity.step_accuracy, and go with its square root as the step of gravity does.
+USUAL_ACCURACY = 0.025
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Field:
     """Fixed potentials. Positions (kpc) and velocities (km/s) are (n, 3)."""
 
     terms: tuple[Term, ...]
+    step_accuracy: float = USUAL_ACCURACY
 
     def potential(self, position: np.ndarray) -> np.ndarray:
         """In (km/s)², zero at infinity."""
@@ -60,7 +63,8 @@ class Field:
             frequency, approach = term.rates(position - term.centre, velocity)
             frequency_squared += frequency * frequency
             np.maximum(approach_rate, approach, out=approach_rate)
-        return 1 / (KM_PER_S * np.maximum(np.sqrt(frequency_squared) / ORBIT_ANGLE, approach_rate / APPROACH))
+        rate = np.maximum(np.sqrt(frequency_squared) / ORBIT_ANGLE, approach_rate / APPROACH)
+        return np.sqrt(self.step_accuracy / USUAL_ACCURACY) / (KM_PER_S * rate)
 
     def spherical_about(self, centre: Sequence[float]) -> SphericalField | None:
         """The spherical potentials at this centre, in which a halo there can be in equilibrium."""

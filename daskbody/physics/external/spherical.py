@@ -13,7 +13,7 @@ from daskbody._constants import G
 from daskbody.physics.external.term import Term, lengths
 
 # The force of a cusp stays finite, so steps need not shrink inside this share of its scale radius.
-CUSP_FLOOR = 0.01
+CUSP_FLOOR = 0.002
 
 
 @dataclass(frozen=True)

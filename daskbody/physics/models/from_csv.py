@@ -7,9 +7,9 @@ import numpy as np
 
 from daskbody import units
 from daskbody._errors import AccuracyWarning, InputError
+from daskbody.physics.models.tabulated import Row, total, viscosity
 from daskbody.table import Table, read_table
 from daskbody.table_layout import name_and_unit
-from daskbody.physics.models.tabulated import Row, total, viscosity
 from daskbody.text import nearest
 
 HEADER = "speed [km/s], cos_theta, dsigma_dcos [cm^2/g]"
