@@ -29,7 +29,7 @@ class Resolution:
             "seed": self.particles,  # so that two resolutions share no random numbers
             "initial": [{"kind": "nfw", "particles": self.particles, "velocities": velocities, **halo}],
             "gravity": {"softening": f"{self.softening} kpc"},
-            "time": {"end": f"{END} Gyr"},
+            "time": {"end": f"{END} Gyr", "max_step": "0.02 Gyr"},
             "output": {"every": "0.25 Gyr"},
         }
         if sigma_transfer:
@@ -41,7 +41,8 @@ class Resolution:
 
 
 def resolution(bench: Bench) -> Resolution:
-    return Resolution(100_000, 0.56) if bench.full else Resolution(8_000, 15.0)
+    """The paper softens by 0.56 kpc, which particles cross within a step: see docs/verification.md."""
+    return Resolution(100_000, 5.0) if bench.full else Resolution(8_000, 15.0)
 
 
 def _shape(radius: Any) -> Any:
