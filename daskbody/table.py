@@ -133,6 +133,6 @@ def read_table(path: str | os.PathLike[str], is_known: Callable[[str], bool] = b
     """A whole table, with at least one row.
 
     The header is the line above the rows that has a label for each column. If that line is a comment,
-    `is_known(label)` must hold for one of its labels.
+    `is_known(label)` must hold for half of its labels, or for four.
     """
     return next(find_blocks(find_layout(Path(path), is_known))).read()

@@ -16,7 +16,7 @@ _SAMPLE_LINES = 500
 _SEPARATORS = (";", "\t", "|", ",", " ")  # " " stands for any run of blanks
 # A spreadsheet's "#N/A" is a bad value, and must not turn its row into a comment.
 _COMMENT = re.compile(r'(?:^\s*"?(?=[#%!/])|\s+(?=#))(?!#(?:N/A|[A-Z/0]+[!?]|#+[,;\t]))(?:[#%!]+|//)')
-_NOTHING = re.compile(r'[\s,;|:=+"\x1a\0-]*|"?sep=.?"?\s*', re.IGNORECASE)
+_NOTHING = re.compile(r'[\s,;|:=+"\x1a\0-]*|```\w*\s*|"?sep=.?"?\s*', re.IGNORECASE)
 _BLANK_SEPARATED = re.compile(r'"[^"]*"|(?:\[[^\]]*\]|\([^)]*\)|\S)+')
 _BRACKETED = re.compile(r"(.*?)(?<!cos)(?<!sin)[\s_]*(?:\[([^\]]*)\]|\((.*)\))", re.IGNORECASE)
 _UNIT_WORD = re.compile(r"(?<![a-z])([kmg]?pc|[kc]m|kms|m_?s(un|ol)|k?g|rad|deg)(?![a-z])", re.IGNORECASE)
@@ -77,8 +77,8 @@ def find_layout(path: Path, is_known: Callable[[str], bool]) -> Layout:
     widths = range(width, len(numeric[first]) + 1)  # a last column may be empty in most rows
     header_line, labels = _find_header(path, lines[: first - 1], separator, widths, is_known)
     # Any line below the header is a row. Without a header, so is any line that could be a damaged one.
-    for number, row in cells.items():
-        damaged = number in numeric or (len(row) == width and any(map(_is_number, row)))
+    for number, values in cells.items():
+        damaged = number in numeric or (len(values) == width and any(map(_is_number, values)))
         if header_line < number < first and (labels or damaged):
             first = number
     counts = [int(row) for number, row in rows.items() if number < first and re.fullmatch("[0-9]{1,18}", row)]
@@ -129,7 +129,7 @@ def _trimmed(row: list[str]) -> list[str]:
 def _labels(line: str, separator: str) -> list[str]:
     comment = _COMMENT.match(line)
     text = plain(line[comment.end() :]) if comment else content_of(line)
-    text = re.sub(r"^(columns?|fields)\s*[:=]\s*", "", text, flags=re.IGNORECASE)
+    text = re.sub(r"^(columns?|fields|units)\s*[:=]\s*", "", text, flags=re.IGNORECASE)
     if separator != " ":
         return _trimmed([plain(cell).strip("'\"") for cell in split(text, separator)])
     labels: list[str] = []
@@ -156,11 +156,14 @@ def _find_header(
         named = [label for label in labels if name_and_unit(label)[0]]
         bare_units = [label for label in named if _UNIT_WORD.match(label.lstrip("0123456789.e+ "))]
         known = sum(map(is_known, set(labels) - set(bare_units)))
+        recognised = known >= min(4, len(labels) / 2)  # a sentence may hold a name or two by chance
         # Only separators can show which columns a shorter row of units leaves out.
         placed = len(labels) in widths or (separator != " " and separator in line and len(labels) < widths[0])
         if placed and not units and (not named or 2 * len(bare_units) > len(named)):
             units, units_line = [label.strip("[]()- ") for label in labels], number
-        elif len(labels) in widths and (known or not (is_comment or any(map(_is_number, labels)))):
+        elif len(labels) in widths and (
+            recognised if is_comment else known or not any(map(_is_number, labels))
+        ):
             units += [""] * len(labels)
             joined = (f"{a} [{b}]" if b else a for a, b in zip(labels, units, strict=False))
             return max(number, units_line), tuple(joined)
@@ -169,6 +172,8 @@ def _find_header(
                 f"{path}, line {number}: the header names {len(labels)} columns, but the rows have "
                 f"{widths[0]} values. If commas mark decimals, separate the values with semicolons."
             )
+    if any(units):
+        return units_line, tuple(f"[{unit}]" for unit in units + [""] * (widths[0] - len(units)))
     return 0, ()
 
 

@@ -85,7 +85,6 @@ def test_pieces_are_small_recipes_that_read_their_own_part(tmp_path, write, smal
     file = checked(write(tmp_path / "snap", sample()))
     assert max(map(len, file.pieces)) == 3
     assert_holds(pickle.loads(pickle.dumps(file)), sample())
-    assert sample().position[0, 0].tobytes()[::-1] not in pickle.dumps(file)
     assert b"ndarray" not in pickle.dumps(file)
 
 

@@ -30,6 +30,7 @@ VARIANTS = {
     "old Mac line ends": CSV.replace("\n", "\r"),
     "upper case": CSV.upper(),
     "title and comments": "Halo 7, run 2\n\n# z = 0\n" + CSV.replace("\n", "  # a note\n% more\n"),
+    "a sentence as long as a row": table_of([HEADER, ["# x is in kpc and m in solar masses"], *ROWS], " "),
     "blank rows": CSV.replace("\n", "\n\n,,,,,,,,\n"),
     "count above": f"{len(ROWS)}\n{CSV}",
     "trailing separators": CSV.replace("\n", ",\n"),
@@ -71,6 +72,10 @@ def test_table_without_a_header_needs_its_columns_and_units(tmp_path):
     with pytest.raises(InputError, match="does not state its units"):
         opened(tmp_path, bare, columns=COLUMNS)
     assert_holds(opened(tmp_path, bare, columns=COLUMNS, units=GADGET_UNITS), sample())
+
+
+def test_row_of_units_counts_without_a_header(tmp_path):
+    assert_holds(opened(tmp_path, "# units: " + table_of([UNITS_ROW, *ROWS]), columns=COLUMNS), sample())
 
 
 @pytest.mark.parametrize("first", [ROWS[0][:5], ["7", *"abcdefgh"]])

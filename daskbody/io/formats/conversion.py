@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S
 from daskbody._errors import InputError
 from daskbody.io.formats import cosmology, export
 from daskbody.io.formats.contents import Contents, Units
@@ -103,7 +102,7 @@ def convert(source: Path, target: Path, request: Request) -> str:
     side = float(box[0]) if box is not None and cubic else 0.0
     if not periodic and not (totals.lowest.min() >= 0 and totals.highest.max() <= side):
         side = 0.0
-    time = 0.0 if cosmological else contents.time * scale.length / scale.velocity / KM_PER_S
+    time = 0.0 if cosmological else scale.in_gyr(contents.time)
     plan = export.Export(parts, totals.counts, highest_id, time, side, periodic and side > 0)
     export.write(target, plan, request.overwrite)
 

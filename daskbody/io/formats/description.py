@@ -4,13 +4,14 @@ import os
 import shlex
 from pathlib import Path
 
-from daskbody._constants import KM_PER_S
 from daskbody.io.formats.contents import Contents, UnnamedColumns
 from daskbody.io.formats.detect import read_contents
 from daskbody.io.formats.particle_file import ParticleFile
 from daskbody.io.formats.species_rules import settle_species
 from daskbody.io.formats.totals import add_up, species_lines, triple
-from daskbody.io.formats.unit_rules import INSIDE_UNITS, missing_units, settle_units
+from daskbody.io.formats.unit_rules import INSIDE_UNITS, Scale, missing_units, settle_units
+
+_AS_STORED = "in the file's units"
 
 
 def describe(path: str | os.PathLike[str]) -> str:
@@ -18,34 +19,25 @@ def describe(path: str | os.PathLike[str]) -> str:
     try:
         contents = read_contents(Path(path))
     except UnnamedColumns as table:
-        facts = [f"{_shown(str(path))}: text table of {table.width} columns, without a header", ""]
-        unknown = ', "?"' * table.width
-        columns = f"# columns = [{unknown[2:]}]  # needed: x, y, z, vx, vy, vz, mass; maybe id, species, skip"
-        return "\n".join([*facts, *_entry(Path(path)), columns, _units_form(list(INSIDE_UNITS))])
-
+        return _bare_table(Path(path), table.width)
     missing = missing_units(contents)
     scale = None if missing or contents.cosmological else settle_units(contents, None)
     file = ParticleFile.of(contents, settle_species(contents, {}, ()), scale)
-    totals = add_up(piece.select() for piece in file.pieces)
-    length, mass, speed = INSIDE_UNITS.values() if scale else ("in the file's units",) * 3
     id_range = file.id_range()
+    totals = add_up(piece.select() for piece in file.pieces)
 
+    length, mass, speed = INSIDE_UNITS.values() if scale else (_AS_STORED,) * 3
+    sides = [side * (scale.length if scale else 1) for side in contents.box or ()]
     facts = {
         "units": _units(contents),
-        "time": f"{contents.time * scale.length / scale.velocity / KM_PER_S:.6g} Gyr"
-        if scale
-        else f"{contents.time:.6g} {length}",
+        "time": _time(contents, scale),
         "cosmological": _cosmology(contents),
-        "box": f"{triple(side * (scale.length if scale else 1) for side in contents.box)} {length}"
-        if contents.box
-        else "",
+        "box": f"{triple(sides)} {length}" if sides else "",
         "ids": f"{id_range[0]} to {id_range[1]}" if id_range else "none; the particles are numbered in order",
         "extent": f"{triple(totals.lowest)} to {triple(totals.highest)} {length}",
         "centre of mass": f"{triple(totals.centre)} {length}",
         "mean velocity": f"{triple(totals.velocity)} {speed}",
     }
-    if contents.cosmological or contents.format == "text table":
-        del facts["time"]
     files = f", a set of {len(contents.paths)} files" if len(contents.paths) > 1 else ""
     lines = [
         f"{_shown(str(path))}: {contents.format}{files}",
@@ -54,10 +46,27 @@ def describe(path: str | os.PathLike[str]) -> str:
         *(f"  {name:<16}{fact}" for name, fact in facts.items() if fact),
         *(f"  {_shown(note)}" for note in contents.doubts + contents.remarks),
         "",
+        *(_conversion(contents, missing) if contents.cosmological else _run(contents, missing)),
     ]
-    return "\n".join(
-        lines + (_conversion(contents, missing) if contents.cosmological else _run(contents, missing))
-    )
+    return "\n".join(lines)
+
+
+def _bare_table(path: Path, width: int) -> str:
+    unknown = ", ".join(['"?"'] * width)
+    lines = [
+        f"{_shown(str(path))}: text table of {width} columns, without a header",
+        "",
+        *_entry(path),
+        f"columns = [{unknown}]  # fill in: x, y, z, vx, vy, vz, mass; id, species or skip for others",
+        _units_form(list(INSIDE_UNITS)),
+    ]
+    return "\n".join(lines)
+
+
+def _time(contents: Contents, scale: Scale | None) -> str:
+    if contents.cosmological or contents.format == "text table":
+        return ""
+    return f"{scale.in_gyr(contents.time):.6g} Gyr" if scale else f"{contents.time:.6g} {_AS_STORED}"
 
 
 def _units(contents: Contents) -> str:

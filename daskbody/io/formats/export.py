@@ -141,7 +141,7 @@ def _write_header(file: h5py.File, export: Export, numbers: dict[str, int]) -> N
     counts[list(numbers.values())] = [export.counts[name] for name in numbers]
     units = dict(zip(GADGET_UNIT_NAMES, _CGS, strict=True))
     static = {"HubbleParam": 1.0, "Omega0": 0.0, "OmegaLambda": 0.0, "BoxSize": export.box}
-    parameters = {**units, **static, "ComovingIntegrationOn": np.int32(0)}
+    parameters = {**units, **static, "ComovingIntegrationOn": np.int32(0), "Time_GYR": export.time}
     file.create_group("Parameters").attrs.update(parameters)
     file.create_group("Header").attrs.update(
         {f"Flag_{name}": np.int32(0) for name in _FLAGS} | parameters,
@@ -151,7 +151,6 @@ def _write_header(file: h5py.File, export: Export, numbers: dict[str, int]) -> N
         MassTable=np.zeros(len(counts)),
         NumFilesPerSnapshot=np.int32(1),
         Time=export.time * KM_PER_S,  # in kpc over km/s
-        Time_GYR=export.time,
         Redshift=0.0,
         Flag_DoublePrecision=np.int32(1),
         Periodic=np.int32(export.periodic),

@@ -156,15 +156,16 @@ def _check_dataset(path: Path, group: h5py.Group, key: str, shapes: list[tuple],
         )
     # HDF5 gives zeros, and no error, for data that is in a missing file or was never written.
     if dataset.is_virtual:
-        for source in dataset.virtual_sources():
+        sources = dataset.virtual_sources()
+        for source in sources:
             if source.file_name != "." and not (path.parent / source.file_name).is_file():
                 raise InputError(f"{path.parent / source.file_name} is missing: {path} keeps {name} in it.")
-        return
-    if dataset.chunks:
+        written = sum(source.vspace.get_select_npoints() for source in sources) >= dataset.size
+    elif dataset.chunks:
         chunks = math.prod(-(-size // side) for size, side in zip(dataset.shape, dataset.chunks, strict=True))
         written = dataset.id.get_num_chunks() == chunks
     else:
         written = dataset.id.get_storage_size() > 0
     # A writer may leave the velocities of a cold start at HDF5's zeros.
-    if not written and (key != "Velocities" or dataset.id.get_storage_size() > 0):
+    if not written and (key != "Velocities" or dataset.is_virtual or dataset.id.get_storage_size()):
         raise InputError(f"{path}: {name} claims {len(dataset):,} particles, but not all were written.")

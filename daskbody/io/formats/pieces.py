@@ -55,10 +55,10 @@ class FilePiece:
         if len(index) != len(self):
             raise InputError(f"{self.span.path} changed while it was being read.")
 
-        def require(good: np.ndarray, what: str, stored: np.ndarray, rule: str) -> None:
+        def require(good: np.ndarray | np.bool, what: str, stored: np.ndarray, rule: str) -> None:
             if not good.all():
                 place = int(index[np.argmin(good)])
-                value = np.array2string(stored[place], separator=", ")
+                value = ", ".join(map(str, np.atleast_1d(stored[place])))
                 raise InputError(f"{self.span.locate(raw, place)}: the {what} is {value}. {rule}")
 
         scale = self.scale or Scale(1, 1, 1)

@@ -108,7 +108,7 @@ def _find_columns(layout: Layout, names: Sequence[str] | None) -> tuple[dict[str
             if (role and own_role and role != own_role) or (unit and own_unit and unit != own_unit):
                 raise InputError(f'{path}: the header calls column {n + 1} "{labels[n]}", and not "{name}".')
             meanings[n] = (role, own_unit or unit)
-    elif not any(labels):
+    elif not any(name_and_unit(label)[0] for label in labels):
         error = UnnamedColumns(
             f"{path} has {len(labels)} columns and no header, and their order is never guessed. Add a first "
             f'line such as "x y z vx vy vz mass", or name them in the form {_EXAMPLE}.'
@@ -152,6 +152,8 @@ def _species(rows: table.Table, column: int) -> list[str]:
     cells = rows.columns[column]
     names = {}
     for cell in dict.fromkeys(cells):
+        if not cell.strip():
+            raise InputError(f"{rows.where(cells.index(cell), column)}: the value is missing.")
         try:
             names[cell] = species_name(species_of_label(cell))
         except InputError as error:

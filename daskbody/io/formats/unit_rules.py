@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from daskbody._constants import G
+from daskbody._constants import KM_PER_S, G
 from daskbody._errors import InputError
 from daskbody.io.formats.contents import Contents, Units
 
@@ -18,6 +18,9 @@ class Scale:
     length: float
     mass: float
     velocity: float
+
+    def in_gyr(self, time: float) -> float:
+        return time * self.length / self.velocity / KM_PER_S
 
 
 def settle_units(contents: Contents, given: Units | None) -> Scale:
