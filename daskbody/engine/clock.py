@@ -63,6 +63,7 @@ class Moment:
 
     before: Clock
     now: Clock
+    particles: int
     total_mass: float
     mean_velocity: tuple[float, float, float]
     cube: tuple[float, float, float, float] | None  # of the Hilbert curve, if chunks must share one

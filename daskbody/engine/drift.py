@@ -37,7 +37,9 @@ def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
         is_active = arrays["step"] <= moment.now.longest_active
     chunk = Chunk(**arrays, links=links, wear=wear)
     tree = trees.bare_tree(links, chunk.position, chunk.mass, chunk.support, chunk.kernel_size)
-    trees.fit(tree, rules.opening_angle, moment.total_mass, moment.threads)
+    # Few particles make lumpy nodes and cost little, so they get a narrower angle.
+    angle = rules.opening_angle * min(max(np.sqrt(moment.particles / 25_000), 0.3), 1.0)
+    trees.fit(tree, angle, moment.total_mass, moment.threads)
     active = np.flatnonzero(is_active).astype(np.int32)
     seekers = active if all(rules.scatters) else active[chunk.kernel_size[active] > 0]
     drifted = Drifted(

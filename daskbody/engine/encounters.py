@@ -12,6 +12,7 @@ from ..kernels.overlap import overlap_table
 from ..kernels.pairs import EVERYONE, LATER, PASSIVE, Crowd, Pairs, Query
 from ..kernels.partners import new_candidates, widen_speed_ranges
 from ..kernels.scattering import collide, new_round
+from ..kernels.walk import new_walk
 from . import trees
 from .clock import Moment
 from .rules import Rules
@@ -166,6 +167,7 @@ def partner_speeds(party: Party, others: Party, rules: Rules, moment: Moment) ->
             others.velocity,
             rules.period,
             new_candidates(),
+            new_walk(),
             speeds,
         )
 

@@ -112,7 +112,16 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bo
         )
         layout = replace(layout, cube=cube, updates_at_cut=state.ledger.particle_updates)
     vx, vy, vz = (momentum / totals.mass for momentum in totals.momentum)
-    moment = Moment(before, now, totals.mass, (vx, vy, vz), layout.cube, count == 1, executor.threads)
+    moment = Moment(
+        before,
+        now,
+        sum(layout.particles),
+        totals.mass,
+        (vx, vy, vz),
+        layout.cube,
+        count == 1,
+        executor.threads,
+    )
 
     tasks = [graph.add("drift", p, drift, chunk, rules, moment) for p, chunk in enumerate(chunks)]
     drifted: Sequence[Input] = tasks
@@ -138,7 +147,8 @@ def _booked(
     if state.rules.scattering and any(report.tally[TOO_FAST] for report in told):
         raise RunError(
             f"At {moment.now.time:.6g} Gyr two particles met faster than {state.rules.scattering.law.tables.highest_speed:g} km/s, "
-            "where the cross-section's table ends. Run again with a longer table, or say in [scattering] what holds beyond it."
+            "where the cross-section's table ends. Extend the table, or set scattering.above_table to "
+            '"constant", "power_law" or "zero", and start the run again.'
         )
     totals, work = (
         reports.add_up(told, moment.now.time)

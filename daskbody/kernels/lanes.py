@@ -101,19 +101,33 @@ def append(_: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
     return _emit(types.none, (array, types.intp, LanesType(array.dtype), MASK), code)
 
 
+def _gather(context: Any, builder: Any, dtype: Any, first: Any, index: Any, stride: Any) -> Any:
+    """By single loads, which are no slower than the gather instructions."""
+    result = ir.Constant(context.get_value_type(LanesType(dtype)), ir.Undefined)
+    index = builder.mul(index, broadcast(context, builder, stride, types.intp, _INDEX))
+    for lane in map(cgutils.int32_t, range(WIDTH)):
+        place = builder.zext(builder.extract_element(index, lane), cgutils.intp_t)
+        result = builder.insert_element(result, builder.load(builder.gep(first, [place])), lane)
+    return result
+
+
 @intrinsic
 def gather(_: Any, array: Any, index: Any) -> Lanes:
-    lanes = LanesType(array.dtype)
-
     def code(c: Any, b: Any, values: Any, at: Any) -> Any:
-        data = c.make_array(array)(c, b, values).data
-        result = ir.Constant(c.get_value_type(lanes), ir.Undefined)
-        for lane in map(cgutils.int32_t, range(WIDTH)):
-            place = b.zext(b.extract_element(at, lane), cgutils.intp_t)
-            result = b.insert_element(result, b.load(b.gep(data, [place])), lane)
-        return result
+        return _gather(c, b, array.dtype, c.make_array(array)(c, b, values).data, at, cgutils.intp_t(1))
 
-    return _emit(lanes, (array, _INDEX), code)
+    return _emit(LanesType(array.dtype), (array, _INDEX), code)
+
+
+@intrinsic
+def gather_column(_: Any, table: Any, rows: Any, column: Any) -> Lanes:
+    """`table[rows, column]`."""
+
+    def code(c: Any, b: Any, values: Any, at: Any, offset: Any) -> Any:
+        array = c.make_array(table)(c, b, values)
+        return _gather(c, b, table.dtype, b.gep(array.data, [offset]), at, b.extract_value(array.shape, 1))
+
+    return _emit(LanesType(table.dtype), (table, _INDEX, types.intp), code)
 
 
 @intrinsic

@@ -27,7 +27,6 @@ from .tree import (
     COUNT,
     FIRST,
     LARGEST,
-    MAX_DEPTH,
     SKIP,
     Box,
     Tree,
@@ -36,13 +35,13 @@ from .tree import (
     gap_squared,
     is_leaf,
     leaf_lanes,
-    next_leaf,
     offset,
     offsets,
     outside_squared,
     point_box,
     squared_length,
 )
+from .walk import Walk, begin_walk, find_leaves, new_walk
 
 GROUP_SIZE = 48
 UNKNOWN = 1e12  # kpc: the size of a particle whose own chunk holds too few neighbours
@@ -58,32 +57,33 @@ class Search(NamedTuple):
     candidates: np.ndarray  # rows x, y, z
     distances2: np.ndarray
     heap: np.ndarray
-    pending: np.ndarray
+    walk: Walk
 
 
 def new_search(neighbours: int, period: float, first_time: bool, refining: bool, final: bool) -> Search:
     room = 2048 + 32 * neighbours + WIDTH
     scratch = np.empty((3, room), np.float32), np.empty(room, np.float32), np.empty(neighbours + 1)
-    return Search(neighbours, period, first_time, refining, final, *scratch, np.empty(MAX_DEPTH, np.int64))
+    return Search(neighbours, period, first_time, refining, final, *scratch, new_walk())
 
 
 @inline
 def _collect(tree: Tree, box: Box, radius: float, search: Search, found: int) -> int:
     """Add what lies within `radius` of the box to the candidates. Returns their number, or -1 if too many."""
-    leaf = next_leaf(tree, 0, box, radius, 0.0, 0, search.period)
-    while found >= 0 and leaf < len(tree.links):
-        if found + 3 * WIDTH > len(search.distances2):
-            return -1
-        first, present = leaf_lanes(tree, leaf)
-        x, y, z = offsets(tree.position, first, present, box[0], search.period)
-        near = (load_where(tree.kernel_size, first, present) > 0) & (
-            outside_squared(x, y, z, box[1]) <= radius**2
-        )
-        append(search.candidates[0], found, x, near)
-        append(search.candidates[1], found, y, near)
-        append(search.candidates[2], found, z, near)
-        found += count(near)
-        leaf = next_leaf(tree, leaf + 1, box, radius, 0.0, 0, search.period)
+    walk, more = begin_walk(search.walk), found >= 0 and len(tree.links) > 0
+    while more:
+        leaves, more = find_leaves(tree, box, (radius**2, 0.0, 0.0), 0, search.period, walk)
+        for leaf in walk.leaves[:leaves]:
+            if found + 3 * WIDTH > len(search.distances2):
+                return -1
+            first, present = leaf_lanes(tree, leaf)
+            x, y, z = offsets(tree.position, first, present, box[0], search.period)
+            near = (load_where(tree.kernel_size, first, present) > 0) & (
+                outside_squared(x, y, z, box[1]) <= radius**2
+            )
+            append(search.candidates[0], found, x, near)
+            append(search.candidates[1], found, y, near)
+            append(search.candidates[2], found, z, near)
+            found += count(near)
     return found
 
 
@@ -162,7 +162,7 @@ def _replace_largest(heap: np.ndarray, value: float) -> None:
 @kernel
 def _size_alone(trees: tuple[Tree, Tree], particle: int, search: Search) -> float:
     """The textbook search: nearer child first, with a heap of the k smallest squared distances."""
-    heap, pending, period = search.heap, search.pending, search.period
+    heap, pending, period = search.heap, search.walk.stack, search.period
     place, farthest = point_box(trees[0].position, particle), 0.0
     for k in range(len(heap)):
         heap[k] = np.inf if k < search.neighbours else 0.0

@@ -14,6 +14,7 @@ from .lanes import (
     append,
     convert,
     count,
+    gather,
     lane_numbers,
     load,
     load_where,
@@ -25,27 +26,31 @@ from .lanes import (
     where,
 )
 from .overlap import overlap
-from .random import pair_draw, token, uniform
+from .random import mix, pair_draw, token, uniform
 from .tree import (
     Box,
     Tree,
     box_around,
     largest_of,
     leaf_lanes,
-    next_leaf,
     offset,
     offsets,
     outside_squared,
     squared_length,
 )
+from .walk import Walk, begin_walk, find_leaves, new_walk
 
-GROUP_SIZE = 32
+GROUP_SIZE = 48
 _BATCH = 640  # candidates; they stay in the first-level cache
 _LAST = 2**31 - 1
 
 # A pair of two active particles is found by one of them alone: within a set by the earlier one, and
 # between two sets by the one that looks at EVERYONE. The other looks at PASSIVE particles only.
 LATER, EVERYONE, PASSIVE = range(3)
+
+# Sampled pairs beyond d² = 0.72 (h_i² + h_j²) are four fifths of all, and carry 2% of the overlap. One
+# group in 16 looks that far in a step and keeps them 16 times as readily, so each pair's chance is the same.
+_NEAR, _FAR_ODDS = 0.72, 16
 
 
 class Crowd(NamedTuple):
@@ -73,9 +78,17 @@ class Pairs(NamedTuple):
 
 class Workspace(NamedTuple):
     pairs: Pairs
-    geometry: np.ndarray  # by pair: rows d², h_first, h_second
+    distance2: np.ndarray  # by pair
+    walk: Walk
     values: np.ndarray  # by candidate: rows x, y, z, h, mass, step
     labels: np.ndarray  # by candidate: rows index, rank, token
+
+
+class _Group(NamedTuple):
+    box: Box
+    size: float  # of its largest kernel
+    rank: int  # of its first seeker
+    far: bool
 
 
 def new_pairs(room: int) -> Pairs:
@@ -85,7 +98,7 @@ def new_pairs(room: int) -> Pairs:
 
 def new_workspace(room: int) -> Workspace:
     by_candidate = np.empty((6, _BATCH + 3 * WIDTH), np.float32), np.empty((3, _BATCH + 3 * WIDTH), np.int32)
-    return Workspace(new_pairs(room), np.empty((3, room + WIDTH), np.float32), *by_candidate)
+    return Workspace(new_pairs(room), np.empty(room + WIDTH, np.float32), new_walk(), *by_candidate)
 
 
 @inline
@@ -95,17 +108,21 @@ def _rank(query: Query, particle: int) -> int:
 
 
 @inline
-def _add_candidates(
-    sought: Crowd, leaf: int, box: Box, radius: float, rank: int, query: Query, work: Workspace, at: int
-) -> int:
+def _reach2(size_a: Lanes, size_b: Lanes, far: bool) -> Lanes:
+    return (size_a + size_b) * (size_a + size_b) if far else _NEAR * (size_a * size_a + size_b * size_b)
+
+
+@inline
+def _add_candidates(sought: Crowd, leaf: int, group: _Group, query: Query, work: Workspace, at: int) -> int:
     first, present = leaf_lanes(sought.tree, leaf)
-    x, y, z = offsets(sought.tree.position, first, present, box[0], query.period)
+    x, y, z = offsets(sought.tree.position, first, present, group.box[0], query.period)
     size, step = load_where(sought.tree.kernel_size, first, present), load_where(sought.step, first, present)
     index = lane_numbers() + first
     ranks = where(step > query.longest_active, _LAST, index)
-    near = (
-        (size > 0) & (ranks > rank) & (outside_squared(x, y, z, box[1]) <= (size + radius) * (size + radius))
-    )
+    near = outside_squared(x, y, z, group.box[1]) <= _reach2(size, group.size, group.far)
+    near &= (size > 0) & (ranks > group.rank)
+    if count(near) == 0:
+        return at
     values = x, y, z, size, convert(load_where(sought.tree.mass, first, present), np.float32), step
     for row in range(6):
         append(work.values[row], at, values[row], near)
@@ -117,7 +134,7 @@ def _add_candidates(
 
 @inline
 def keep_chance(distance2: Lanes, size_a: Lanes, size_b: Lanes) -> Lanes:
-    """A cheap stand-in for Λ/Λ₀ that follows it to about 20% for any two sizes, and is never zero.
+    """A cheap stand-in for Λ/Λ₀ that follows it closely for any two sizes, and is never zero.
 
     A kept pair acts with Λ over this chance, so the mean rate is exact whatever the stand-in.
     """
@@ -129,35 +146,43 @@ def keep_chance(distance2: Lanes, size_a: Lanes, size_b: Lanes) -> Lanes:
 
 
 @inline
-def _pair_up(
-    seekers: Crowd, particle: int, box: Box, candidates: int, query: Query, work: Workspace, found: int
+def _list_pairs(
+    seekers: Crowd, particle: int, group: _Group, candidates: int, query: Query, work: Workspace, found: int
 ) -> int:
-    x, y, z = offset(seekers.tree.position, particle, box[0])
+    """Add one seeker's kept candidates to the pairs, for now by their place in the candidate list."""
+    x, y, z = offset(seekers.tree.position, particle, group.box[0])
     size, rank = seekers.tree.kernel_size[particle], _rank(query, particle)
-    mass, step = np.float32(seekers.tree.mass[particle]), seekers.step[particle]
     own_token = token(splat(seekers.id[particle]), query.salt)
-    values, labels, pairs = work.values, work.labels, work.pairs
+    values, labels, start = work.values, work.labels, found
     for at in range(0, candidates, WIDTH):
         d2 = squared_length(
             load(values[0], at) - x, load(values[1], at) - y, load(values[2], at) - z, query.period
         )
         other_size = load(values[3], at)
-        kept = (d2 < (size + other_size) * (size + other_size)) & (load(labels[1], at) > rank)
-        draw, chance = pair_draw(own_token, load(labels[2], at)), splat(np.float32(1))
+        kept = (d2 < _reach2(size, other_size, group.far)) & (load(labels[1], at) > rank)
         if query.sampled:
             chance = keep_chance(d2, size, other_size)
-            kept &= uniform(draw) < chance
-            if count(kept) == 0:
-                continue
-        weight = (mass + load(values[4], at)) * minimum(load(values[5], at), step)
-        store(pairs.first, found, splat(np.int32(particle)))
-        append(pairs.second, found, load(labels[0], at), kept)
-        append(pairs.draw, found, draw, kept)
-        append(pairs.exposure, found, weight / chance if query.sampled else weight, kept)
-        append(work.geometry[0], found, d2, kept)
-        store(work.geometry[1], found, splat(size))
-        append(work.geometry[2], found, other_size, kept)
+            if group.far:
+                chance = where(d2 < _reach2(size, other_size, False), chance, chance * _FAR_ODDS)
+            kept &= uniform(pair_draw(own_token, load(labels[2], at))) < chance
+        append(work.pairs.second, found, lane_numbers() + at, kept)
+        append(work.distance2, found, d2, kept)
         found += count(kept)
+
+    pairs, mass, step = work.pairs, np.float32(seekers.tree.mass[particle]), seekers.step[particle]
+    store(pairs.second, found, splat(np.int32(0)))
+    store(work.distance2, found, splat(np.float32(0)))
+    for at in range(start, found, WIDTH):
+        place, d2 = load(pairs.second, at), load(work.distance2, at)
+        other_size = gather(values[3], place)
+        shared = overlap(query.overlap_table, d2, other_size, splat(size))
+        if query.sampled:
+            shared /= keep_chance(d2, size, other_size)
+        time = minimum(gather(values[5], place), step) * query.top_step
+        store(pairs.first, at, splat(np.int32(particle)))
+        store(pairs.second, at, gather(labels[0], place))
+        store(pairs.draw, at, pair_draw(own_token, gather(labels[2], place)))
+        store(pairs.exposure, at, 0.5 * (mass + gather(values[4], place)) * shared * time)
     return found
 
 
@@ -166,19 +191,23 @@ def _group_pairs(
     seekers: Crowd, members: np.ndarray, sought: Crowd, query: Query, work: Workspace, found: int
 ) -> int:
     """Returns the new number of pairs, or -1 if they may not fit."""
-    box, radius = box_around(seekers.tree.position, members), largest_of(seekers.tree.kernel_size, members)
-    rank, leaf, candidates, end = _rank(query, members[0]), -1, 0, len(sought.tree.links)
-    while leaf < end:
-        leaf = next_leaf(sought.tree, leaf + 1, box, radius, 1.0, rank, query.period)
-        if leaf < end:
-            candidates = _add_candidates(sought, leaf, box, radius, rank, query, work, candidates)
-        if candidates >= _BATCH or (leaf == end and candidates > 0):
-            store(work.labels[1], candidates, splat(np.int32(-1)))
-            for particle in members:
-                if found + candidates + WIDTH > len(work.pairs.first):
-                    return -1
-                found = _pair_up(seekers, particle, box, candidates, query, work, found)
-            candidates = 0
+    far = not query.sampled or mix(np.uint64(seekers.id[members[0]]) ^ query.salt) % np.uint64(_FAR_ODDS) == 0
+    box, size = box_around(seekers.tree.position, members), largest_of(seekers.tree.kernel_size, members)
+    group = _Group(box, size, _rank(query, members[0]), far)
+    reach = (size * size, 2.0 * size, 1.0) if far else (_NEAR * size * size, 0.0, _NEAR)
+    walk, candidates, more = begin_walk(work.walk), 0, True
+    while more:
+        leaves, more = find_leaves(sought.tree, box, reach, group.rank, query.period, walk)
+        for k in range(leaves + 1):
+            if k < leaves:
+                candidates = _add_candidates(sought, walk.leaves[k], group, query, work, candidates)
+            if candidates >= _BATCH or (k == leaves and not more and candidates > 0):
+                store(work.labels[1], candidates, splat(np.int32(-1)))
+                for particle in members:
+                    if found + candidates + WIDTH > len(work.pairs.first):
+                        return -1
+                    found = _list_pairs(seekers, particle, group, candidates, query, work, found)
+                candidates = 0
     return found
 
 
@@ -193,16 +222,6 @@ def find_pairs(
         if more < 0:
             break
         groups, found = groups + 1, more
-    for row in range(3):
-        store(work.geometry[row], found, splat(np.float32(1)))
-    for at in range(0, found, WIDTH):
-        shared = overlap(
-            query.overlap_table,
-            load(work.geometry[0], at),
-            load(work.geometry[1], at),
-            load(work.geometry[2], at),
-        )
-        store(work.pairs.exposure, at, load(work.pairs.exposure, at) * shared * (query.top_step / 2))
     return groups, found
 
 

@@ -22,13 +22,13 @@ from .tree import (
     box_around,
     largest_of,
     leaf_lanes,
-    next_leaf,
     offset,
     offsets,
     outside_squared,
     point_box,
     squared_length,
 )
+from .walk import Walk, begin_walk, find_leaves
 
 _BATCH = 896
 
@@ -68,35 +68,39 @@ def widen_speed_ranges(
     sought_velocity: np.ndarray,
     period: float,
     rows: np.ndarray,
+    walk: Walk,
     speeds: np.ndarray,
 ) -> None:
     """Column k of `speeds` holds the lowest and the highest relative speed of `watched[k]` so far."""
-    end = len(sought.links)
     for group in range(len(edges) - 1):
         members = watched[edges[group] : edges[group + 1]]
-        box, radius = box_around(seekers.position, members), largest_of(seekers.kernel_size, members)
-        frame, leaf, found = point_box(seeker_velocity, members[0])[0], -1, 0
-        while leaf < end:
-            leaf = next_leaf(sought, leaf + 1, box, radius, 1.0, 0, period)
-            if leaf < end:
-                first, present = leaf_lanes(sought, leaf)
-                x, y, z = offsets(sought.position, first, present, box[0], period)
-                size = load_where(sought.kernel_size, first, present)
-                near = (size > 0) & (outside_squared(x, y, z, box[1]) <= (size + radius) * (size + radius))
-                values = (x, y, z, *offsets(sought_velocity, first, present, frame, 0.0), size)
-                for row in range(7):
-                    append(rows[row], found, values[row], near)
-                found += count(near)
-            if found >= _BATCH or (leaf == end and found > 0):
-                store(rows[0], found, splat(np.float32(np.inf)))
-                for k in range(edges[group], edges[group + 1]):
-                    particle = watched[k]
-                    place, velocity = (
-                        offset(seekers.position, particle, box[0]),
-                        offset(seeker_velocity, particle, frame),
-                    )
-                    low, high = _extremes(
-                        rows, found, (*place, *velocity, seekers.kernel_size[particle]), period
-                    )
-                    speeds[0, k], speeds[1, k] = min(speeds[0, k], low), max(speeds[1, k], high)
-                found = 0
+        box, size = (
+            box_around(seekers.position, members),
+            np.float64(largest_of(seekers.kernel_size, members)),
+        )
+        frame, found, more = point_box(seeker_velocity, members[0])[0], 0, True
+        begin_walk(walk)
+        while more:
+            leaves, more = find_leaves(sought, box, (size * size, 2 * size, 1.0), 0, period, walk)
+            for k in range(leaves + 1):
+                if k < leaves:
+                    first, present = leaf_lanes(sought, walk.leaves[k])
+                    x, y, z = offsets(sought.position, first, present, box[0], period)
+                    sizes = load_where(sought.kernel_size, first, present)
+                    near = (sizes > 0) & (outside_squared(x, y, z, box[1]) <= (sizes + size) * (sizes + size))
+                    values = (x, y, z, *offsets(sought_velocity, first, present, frame, 0.0), sizes)
+                    for row in range(7):
+                        append(rows[row], found, values[row], near)
+                    found += count(near)
+                if found >= _BATCH or (k == leaves and not more):
+                    store(rows[0], found, splat(np.float32(np.inf)))
+                    for at in range(edges[group], edges[group + 1]):
+                        place = offset(seekers.position, watched[at], box[0])
+                        own = (
+                            *place,
+                            *offset(seeker_velocity, watched[at], frame),
+                            seekers.kernel_size[watched[at]],
+                        )
+                        low, high = _extremes(rows, found, own, period)
+                        speeds[0, at], speeds[1, at] = min(speeds[0, at], low), max(speeds[1, at], high)
+                    found = 0

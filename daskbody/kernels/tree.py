@@ -202,25 +202,3 @@ def squared_length(x: Lanes, y: Lanes, z: Lanes, period: float) -> Lanes:
     if period > 0:
         x, y, z = wrap(x, period), wrap(y, period), wrap(z, period)
     return x * x + y * y + z * z
-
-
-@inline
-def next_leaf(
-    tree: Tree, node: int, box: Box, radius: float, reaching: float, visited: int, period: float
-) -> int:
-    """The first leaf from `node` on whose scattering particles may lie within `radius` of the box.
-
-    With `reaching` = 1 their kernels count too, and with 0 they do not. Before particle `visited` only
-    passive ones are wanted. Returns the number of nodes when there is none.
-    """
-    while node < len(tree.links):
-        before = tree.links[node, FIRST] + tree.links[node, COUNT] <= visited
-        size = tree.reach[node, LARGEST_PASSIVE * before]
-        near = gap_squared(box, box_at(tree.box, node), period) <= (radius + reaching * size) ** 2
-        if not (near & (size > 0) & (tree.links[node, COUNT] > 0)):
-            node = tree.links[node, SKIP]
-        elif is_leaf(tree, node):
-            break
-        else:
-            node += 1
-    return node

@@ -1,0 +1,92 @@
+"""Drives the engine on bare arrays, and holds the slow, obvious twins of its kernels."""
+
+import numpy as np
+
+from daskbody import config
+from daskbody._batch import Batch
+from daskbody._constants import G
+from daskbody.engine import step
+from daskbody.engine.chunk import PARTICLE_ARRAYS
+from daskbody.engine.executor import Held, ThreadedExecutor
+from daskbody.engine.rules import make_rules
+from daskbody.physics.models import build_tables
+
+NO_GRAVITY = {"enabled": False}
+
+
+def directions(rng, count):
+    vectors = rng.normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def hernquist_positions(rng, count, scale=10.0):
+    root = np.sqrt(rng.random(count)) * 400 / 401
+    return directions(rng, count) * (scale * root / (1 - root))[:, None]
+
+
+def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=None, **settings):
+    """Species 0 is dark matter, and 1 is stars. A particle's id is its row."""
+    count = len(position)
+    settings["time"] = {"end": "1 Gyr"} | settings.get("time", {})
+    loaded = config.load(settings)
+    rules = make_rules(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
+    mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
+    batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
+    executor = executor or ThreadedExecutor(threads)
+    return executor, step.start(executor, rules, [Held(("batch", 0, 0), batch)], chunks)
+
+
+def evolve(executor, state, end):
+    while state.clock.time < end:
+        state = step.advance(executor, state, end)
+    return state
+
+
+def by_id(state):
+    """The particle arrays of all chunks, a row a particle."""
+    chunks = [held.payload for held in state.chunks]
+    order = np.argsort(np.concatenate([chunk.id for chunk in chunks]))
+    joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis=-1) for name in PARTICLE_ARRAYS}
+    return {name: array.T[order] for name, array in joined.items()}
+
+
+def distances(position, period=0.0):
+    apart = position[:, None] - position[None]
+    if period:
+        apart -= period * np.rint(apart / period)
+    return np.linalg.norm(apart, axis=2)
+
+
+def spline(r, h):
+    u = r / h
+    return 8 / (np.pi * h**3) * np.where(u < 0.5, 1 - 6 * u**2 * (1 - u), 2 * np.clip(1 - u, 0, None) ** 3)
+
+
+def direct_field(position, mass, softening, targets):
+    """Acceleration and potential by summation, with the softened mass integrated from the kernel itself."""
+    u = np.linspace(0, 1, 20001)
+    middle, shell = (u[1:] + u[:-1]) / 2, 4 * np.pi / 3 * np.diff(u**3)
+    within = np.append(0, np.cumsum(shell * spline(middle, 1.0)))
+    beyond = np.append(np.cumsum((shell * spline(middle, 1.0) / middle)[::-1])[::-1], 0)
+    mass, softening = np.broadcast_to(mass, len(position)), np.broadcast_to(softening, len(position))
+    acceleration, potential = [], []
+    for target in targets:
+        apart = position - position[target]
+        r = np.maximum(np.sqrt(np.einsum("na,na->n", apart, apart)), 1e-30)
+        support = 2.8 * np.maximum(softening, softening[target])
+        soft, enclosed, outer = r < support, np.ones(len(r)), np.zeros(len(r))
+        enclosed[soft] = np.where(r[soft] > 1e-29, np.interp(r[soft] / support[soft], u, within), 0)
+        outer[soft] = np.interp(r[soft] / support[soft], u, beyond) / support[soft]
+        outer[target] = 0
+        acceleration.append(G * (mass * enclosed / r**3) @ apart)
+        potential.append(-G * (mass * (enclosed / r + outer)).sum())
+    return np.array(acceleration), np.array(potential)
+
+
+def overlap_integral(d, h_a, h_b, points=200):
+    """Λ in cylindrical coordinates, as in the paper's appendix A."""
+    h_a, h_b = sorted((h_a, h_b))
+    edges = (np.arange(points) + 0.5) / points
+    z, r = np.meshgrid(h_a * (2 * edges - 1), h_a * edges)
+    density = spline(np.hypot(z, r), h_a) * spline(np.hypot(z - d, r), h_b)
+    return (2 * np.pi * r * density).mean() * 2 * h_a**2
