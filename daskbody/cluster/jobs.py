@@ -7,16 +7,20 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import dask
 from dask.utils import parse_bytes
-from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
 
 from daskbody._errors import InputError
 from daskbody.cluster.processes import WORKER_ARGUMENTS, WORKER_MODULE
 from daskbody.cluster.scheduler import key_arguments
 from daskbody.config.cluster import ClusterSettings
 from daskbody.engine.threads import usable_cores
+
+# On import, dask-jobqueue 0.9 makes Ctrl-C exit at once with status 0, and fails off the main thread.
+with patch("signal.signal"):
+    from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
 
 JOB_CLASSES: dict[str, Any] = {
     "slurm": slurm.SLURMJob,

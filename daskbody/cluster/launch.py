@@ -47,7 +47,12 @@ def connect(
         return remote.on_a_client(order, client)
     if where == "local":
         return remote.on_this_machine(order)
-    return remote.on_a_queue(order, str(where)) if where in QUEUES else remote.on_a_scheduler(order, where)
+    if where not in QUEUES:
+        return remote.on_a_scheduler(order, where)
+
+    from daskbody.cluster.queues import on_a_queue
+
+    return on_a_queue(order, str(where))
 
 
 def job_script(

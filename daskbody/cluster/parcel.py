@@ -42,12 +42,12 @@ class Parcel:
         return size_of(self.value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        large: list[pickle.PickleBuffer] = []
+        large: list[np.ndarray] = []
 
         def in_line(buffer: pickle.PickleBuffer) -> bool:
             if buffer.raw().nbytes < SEPARATE_FROM:
                 return True
-            large.append(pickle.PickleBuffer(buffer.raw()))
+            large.append(np.frombuffer(buffer.raw(), np.uint8))
             return False
 
         return _unpack, (pickle.dumps(self.value, protocol=5, buffer_callback=in_line), *large)

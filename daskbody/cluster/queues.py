@@ -2,12 +2,22 @@
 
 import re
 import shlex
+import shutil
 import subprocess
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from daskbody.cluster.fleet import Rejected
-from daskbody.cluster.jobs import JOB_CLASSES, JobRequest, make_job
+from dask.utils import format_bytes
+
+from daskbody._errors import InputError
+from daskbody.cluster.fleet import Fleet, Rejected
+from daskbody.cluster.jobs import JOB_CLASSES, JobRequest, make_job, request_jobs, site_setting
 from daskbody.cluster.processes import log_tail
+from daskbody.cluster.remote import ClusterSession
+from daskbody.cluster.scheduler import LOOPBACK, interface_address, own_address, start_scheduler, worker_keys
+from daskbody.cluster.session import Order
 
 COMMAND_SECONDS = 120
 
@@ -20,6 +30,66 @@ QUESTIONS = {
     "sge": ("qstat -j", r"jobs do not exist"),
     "htcondor": ("condor_q -format '%d' JobStatus", r"\A\s*[345]?\s*\Z"),  # removed, completed or held
 }
+
+
+@contextmanager
+def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
+    settings = order.settings
+    request = request_jobs(kind, settings, order.store, order.threads)
+    submit = JOB_CLASSES[kind].submit_command
+    if not shutil.which(submit):
+        raise InputError(
+            f"--cluster {kind} needs the command {submit}, which is not on this machine's PATH. "
+            "Start the run on a login node, or use --cluster local."
+        )
+    workers = order.workers or settings.workers
+    host, options = _listening(request)
+    with ExitStack() as stack:
+        for folder in {request.logs, request.keys}:
+            stack.enter_context(_kept_unless_empty(folder))
+        client = stack.enter_context(start_scheduler(host, settings.dashboard_port, **options))
+        keys = stack.enter_context(worker_keys(client.security, request.keys))
+        launcher = QueueLauncher(request, options.get("contact_address") or client.scheduler.address, keys)
+        fleet = Fleet(launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say)
+        stack.enter_context(closing(fleet)).start()
+        order.say(
+            f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with "
+            f"{request.cores} core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. "
+            f"Their logs go to {request.logs}."
+        )
+        if host == LOOPBACK and not (request.interface or settings.scheduler_host):
+            order.say(
+                "Only this machine can reach the scheduler. For jobs on other nodes, set cluster.interface."
+            )
+        own_folder = not site_setting(kind, "shared-temp-directory")
+        yield ClusterSession(
+            order, client, fleet, request.cores, workers * request.memory, keys if own_folder else None
+        )
+
+
+def _listening(request: JobRequest) -> tuple[str, dict[str, Any]]:
+    """The scheduler's host, and what else the user's jobqueue configuration says of its address."""
+    site = site_setting(request.kind, "scheduler-options") or {}
+    site = {name.replace("-", "_"): value for name, value in site.items()}
+    interface = site.get("interface") or request.interface
+    host = request.settings.scheduler_host or site.get("host")
+    host = host or (interface_address(interface) if interface else own_address())
+    return host, {name: site[name] for name in ("port", "contact_address") if name in site}
+
+
+@contextmanager
+def _kept_unless_empty(folder: Path) -> Iterator[None]:
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made, for the jobs' logs and keys: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()
 
 
 class QueueLauncher:

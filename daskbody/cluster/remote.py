@@ -6,11 +6,10 @@ import logging
 import shutil
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from dask.utils import format_bytes
 from distributed import Client
 from distributed.comm import get_address_host
 from distributed.system import MEMORY_LIMIT
@@ -21,15 +20,11 @@ from daskbody.cluster.dashboard.feed import Feed
 from daskbody.cluster.dashboard.plugin import PAGE_PATH
 from daskbody.cluster.executor import DistributedExecutor
 from daskbody.cluster.fleet import Fleet
-from daskbody.cluster.jobs import JOB_CLASSES, JobRequest, request_jobs, site_setting
 from daskbody.cluster.processes import LocalLauncher
-from daskbody.cluster.queues import QueueLauncher
 from daskbody.cluster.roster import Roster
 from daskbody.cluster.scheduler import (
     KEYS_PREFIX,
     LOOPBACK,
-    interface_address,
-    own_address,
     start_scheduler,
     worker_keys,
 )
@@ -121,41 +116,6 @@ def on_this_machine(order: Order) -> Iterator[ClusterSession]:
 
 
 @contextmanager
-def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
-    settings = order.settings
-    request = request_jobs(kind, settings, order.store, order.threads)
-    submit = JOB_CLASSES[kind].submit_command
-    if not shutil.which(submit):
-        raise InputError(
-            f"--cluster {kind} needs the command {submit}, which is not on this machine's PATH. "
-            "Start the run on a login node, or use --cluster local."
-        )
-    workers = order.workers or settings.workers
-    host, options = _listening(request)
-    with ExitStack() as stack:
-        for folder in {request.logs, request.keys}:
-            stack.enter_context(_kept_unless_empty(folder))
-        client = stack.enter_context(start_scheduler(host, settings.dashboard_port, **options))
-        keys = stack.enter_context(worker_keys(client.security, request.keys))
-        launcher = QueueLauncher(request, options.get("contact_address") or client.scheduler.address, keys)
-        fleet = Fleet(launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say)
-        stack.enter_context(closing(fleet)).start()
-        order.say(
-            f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with "
-            f"{request.cores} core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. "
-            f"Their logs go to {request.logs}."
-        )
-        if host == LOOPBACK and not (request.interface or settings.scheduler_host):
-            order.say(
-                "Only this machine can reach the scheduler. For jobs on other nodes, set cluster.interface."
-            )
-        own_folder = not site_setting(kind, "shared-temp-directory")
-        yield ClusterSession(
-            order, client, fleet, request.cores, workers * request.memory, keys if own_folder else None
-        )
-
-
-@contextmanager
 def on_a_scheduler(order: Order, where: str | Path) -> Iterator[ClusterSession]:
     address = _address_in(where) if isinstance(where, Path) else where
     with silence_logging_cmgr(logging.CRITICAL):
@@ -174,31 +134,6 @@ def on_a_client(order: Order, client: Client) -> Iterator[ClusterSession]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError(f"client = {client!r}: give an open, synchronous distributed.Client.")
     yield ClusterSession(order, client, threads=order.threads)
-
-
-def _listening(request: JobRequest) -> tuple[str, dict[str, Any]]:
-    """The scheduler's host, and what else the user's jobqueue configuration says of its address."""
-    site = site_setting(request.kind, "scheduler-options") or {}
-    site = {name.replace("-", "_"): value for name, value in site.items()}
-    interface = site.get("interface") or request.interface
-    host = request.settings.scheduler_host or site.get("host")
-    host = host or (interface_address(interface) if interface else own_address())
-    return host, {name: site[name] for name in ("port", "contact_address") if name in site}
-
-
-@contextmanager
-def _kept_unless_empty(folder: Path) -> Iterator[None]:
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made, for the jobs' logs and keys: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            for path in made:
-                path.rmdir()
 
 
 def _address_in(file: Path) -> str:

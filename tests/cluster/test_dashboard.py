@@ -4,6 +4,7 @@ import importlib.util
 import os
 import re
 import shutil
+import time
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from cluster.runs import CHUNKS, assert_same_bits, snapshots, wait_until
 
 from daskbody import _api
+from daskbody.cluster.dashboard.feed import NEWS_EVERY
 from daskbody.cluster.dashboard.plugin import HISTORY, Board
 
 FLAGS = (
@@ -66,6 +68,7 @@ def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undi
             )
             browser.get(link)
         if store.exists() and not (pages and pages[-1]["map"] and len(pages[-1]["energy"]) > 1):
+            time.sleep(NEWS_EVERY)
             pages.append(wait_until(look))
         return False
 
@@ -88,7 +91,7 @@ def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undi
 
 def test_the_energy_history_stays_short_and_forgets_work_that_was_lost():
     board = Board()
-    for time in [*range(3 * HISTORY), 2000.5]:
-        board.post({"run": "a", "energy_time": time, "energy_error": 0.0})
-    times = [time for time, _ in board.energy]
+    for moment in [*range(3 * HISTORY), 2000.5]:
+        board.post({"run": "a", "energy_time": moment, "energy_error": 0.0})
+    times = [moment for moment, _ in board.energy]
     assert len(times) <= HISTORY and times == sorted(times) and (times[0], times[-1]) == (0, 2000.5)

@@ -81,6 +81,10 @@ def test_a_parcel_aligns_an_array_that_comes_at_an_odd_address_and_copies_no_oth
     assert arrived.flags.aligned and np.array_equal(arrived, array)
 
 
+def test_a_large_result_can_be_fetched(session):
+    np.testing.assert_array_equal(each(session, np.arange, [100_000])[0], np.arange(100_000))
+
+
 def test_the_scheduler_knows_the_size_of_a_dataclass_of_arrays(session):
     (held,) = each(session, batch, [100_000], keep=True)
     size = session.client.nbytes([held.payload.key], summary=False)[held.payload.key]

@@ -4,11 +4,15 @@ import os
 import signal
 import subprocess
 import threading
+import time
+from functools import partial
 
 import psutil
 from cluster.runs import CHUNKS, DASKBODY, assert_same_bits, snapshots, wait_until, workers_of
 
 from daskbody import _api
+from daskbody.cluster.fleet import Fleet
+from daskbody.cluster.roster import LOOK_EVERY
 
 LOST = "Work was lost"
 
@@ -60,17 +64,31 @@ def test_all_workers_are_killed(halo, tmp_path, undisturbed, capsys):
     assert_same_bits(store, undisturbed)
 
 
-def test_workers_are_replaced_at_their_lifetime_and_no_work_is_lost(halo, tmp_path, undisturbed, capsys):
-    first = []
+def test_workers_are_replaced_at_their_lifetime_and_no_work_is_lost(
+    halo, tmp_path, undisturbed, capsys, monkeypatch
+):
+    store, first, alive = tmp_path / "run.zarr", [], []
+
+    def clock():
+        return time.monotonic() + (3500 if first else 0)
 
     def each_step():
-        first.extend([] if first else sorted(workers_of(), key=psutil.Process.create_time)[:2])
-        if any(worker.is_running() for worker in first):
-            threading.Event().wait(0.5)  # so that the run outlasts them
+        if not first and snapshots(store) == 2:
+            first.extend(workers_of())
+        alive.append(sum(worker.is_running() for worker in first))
+        if alive[-1]:  # Give the successors time to come before the run is over.
+            wait_until(lambda: all(map(has_joined, workers_of())))
+            time.sleep(LOOK_EVERY)
 
-    run(halo, tmp_path / "run.zarr", each_step, ["cluster.lifetime=8 s"])
+    monkeypatch.setattr("daskbody.cluster.remote.Fleet", partial(Fleet, clock=clock))
+    run(halo, store, each_step, ["cluster.lifetime=1 h"])
+    assert max(alive) == 2 and alive[-2:] == [0, 0]
     assert LOST not in capsys.readouterr().err
-    assert_same_bits(tmp_path / "run.zarr", undisturbed)
+    assert_same_bits(store, undisturbed)
+
+
+def has_joined(worker):
+    return any(link.status == psutil.CONN_ESTABLISHED for link in worker.net_connections())
 
 
 def start(halo, store):

@@ -62,7 +62,7 @@ def test_a_rejected_job_shows_slurms_message(site, halo, tmp_path):
 def test_a_wait_in_the_queue_is_reported_and_can_be_stopped(site, halo, tmp_path):
     with start(site, halo, tmp_path / "halo.zarr", "--set", "cluster.queue=closed") as driver:
         waiting = next(line for line in driver.stderr if "Waiting" in line)
-        driver.send_signal(signal.SIGTERM)
+        driver.send_signal(signal.SIGINT)
         assert "No store was written" in driver.stderr.read()
     assert "0 of 2" in waiting and "PENDING (PartitionDown)" in waiting
     assert not site.jobs() and not list(tmp_path.iterdir())
