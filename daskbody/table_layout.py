@@ -15,7 +15,7 @@ LONGEST_LINE = 100_000
 _SAMPLE_LINES = 500
 _SEPARATORS = (";", "\t", "|", ",", " ")  # " " stands for any run of blanks
 # A spreadsheet's "#N/A" is a bad value, and must not turn its row into a comment.
-_COMMENT = re.compile(r'(?:^\s*"?(?=[#%!/])|\s+(?=#))(?!#(?:N/A|[A-Z/0]+[!?]|#+[,;\t]))(?:[#%!]+|//)')
+_COMMENT = re.compile(r'(?:^\s*"?(?=[#%!/])|\s(?=#))(?!#(?:N/A|[A-Z/0]+[!?]|#+[,;\t]))(?:[#%!]+|//)')
 _NOTHING = re.compile(r'[\s,;|:=+"\x1a\0-]*|```\w*\s*|"?sep=.?"?\s*', re.IGNORECASE)
 _BLANK_SEPARATED = re.compile(r'"[^"]*"|(?:\[[^\]]*\]|\([^)]*\)|\S)+')
 _BRACKETED = re.compile(r"(.*?)(?<!cos)(?<!sin)[\s_]*(?:\[([^\]]*)\]|\((.*)\))", re.IGNORECASE)
@@ -41,7 +41,8 @@ def open_text(path: Path, encoding: str) -> TextIO:
 
 def content_of(line: str) -> str:
     """A line without its comment, and empty if nothing else is on it."""
-    if comment := _COMMENT.search(line):
+    # Searching a whole line is slow, and only # can start a comment after the line's start.
+    if comment := _COMMENT.search(line) if "#" in line else _COMMENT.match(line):
         line = line[: comment.start()]
     return "" if _NOTHING.fullmatch(line) else line.strip("\n \ufeff\x1a\0")
 

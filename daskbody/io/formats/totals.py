@@ -45,6 +45,7 @@ def triple(vector: Iterable[float]) -> str:
 def species_lines(totals: Totals, mass_unit: str) -> list[str]:
     width, digits = max(map(len, totals.counts)), len(f"{max(totals.counts.values()):,}")
     return [
-        f"{name:<{width}}  {count:>{digits},} particles, {totals.masses[name]:.6g} {mass_unit}"
+        f"{name:<{width}}  {count:>{digits},} particle{'s' * (count != 1)}, "
+        f"{totals.masses[name]:.6g} {mass_unit}"
         for name, count in totals.counts.items()
     ]
