@@ -1,5 +1,7 @@
 """Every method, on lazy datasets, on one time and on a sweep."""
 
+import json
+
 import dask
 import numpy as np
 import pytest
@@ -62,6 +64,15 @@ def test_a_method_keeps_a_sweeps_dimension_and_skips_its_padding(run, name):
     xr.testing.assert_allclose(result.sel(seed=2, time=[0], drop=True), CALLS[name](other).compute())
     padding = result.sel(seed=2, time=1).isnull().all()
     assert all(padding.values()) if isinstance(padding, xr.Dataset) else padding
+
+
+def test_a_sweep_over_the_scale_radius_is_not_masked_by_one_of_them(run):
+    texts = [json.dumps(merger(900.0, count=4, scale=scale).attrs["config"]) for scale in (250, 1600)]
+    sweep = run.drop_attrs().assign(config=("scale", texts))
+    with pytest.raises(InputError, match="Select one run"):
+        sweep.nbody.offsets()
+    masked = [sweep.isel(scale=index).nbody.offsets().offset.isnull().any().item() for index in (0, 1)]
+    assert masked == [False, True]
 
 
 def test_selection_takes_species_and_components_and_drops_the_runs_totals(run):
