@@ -80,17 +80,23 @@ def resume(
 
 
 def open(store: StorePath) -> "xarray.Dataset":
-    """A store as a lazy `xarray.Dataset`, with the `nbody` accessor. The run may still be going on."""
+    """A store or a sweep as a lazy `xarray.Dataset`, with the `nbody` accessor. It may still be running."""
     from daskbody._launch import store_path
     from daskbody.io.store.reading import read_root
+    from daskbody.io.sweeps.manifest import is_sweep
 
     path = store_path(store)
-    read_root(path)
+    if not (sweep := is_sweep(path)):
+        read_root(path)
 
     import xarray
 
     import daskbody.analysis  # noqa: F401  registers the accessor
 
+    if sweep:
+        from daskbody.io.sweeps.dataset import open_sweep
+
+        return open_sweep(path)
     return xarray.open_zarr(path, consolidated=True)
 
 

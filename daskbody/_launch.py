@@ -118,6 +118,8 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
             report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
             driver = Driver(config, writer, around)
             driver.begin(plan, Setup(tuple(plan.species), run.tables, switches))
+            if draft.old and stopping():  # perhaps because the old store was not meant to go
+                raise KeyboardInterrupt
             draft.publish()
         endings.finish(driver, path)
     _say_finished(report, driver, path)

@@ -1,9 +1,10 @@
-"""A run's progress on standard error: a bar on a terminal or in a notebook, and plain lines in a log."""
+"""A run's progress on standard error: a bar where one can be drawn, and plain lines in a log."""
 
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from typing import Any
 
 from daskbody.engine.pace import Progress, Reporter
@@ -13,7 +14,7 @@ from daskbody.engine.pace import Progress, Reporter
 def reporter(progress: bool) -> Iterator[Reporter]:
     if not progress:
         yield Silence()
-    elif (sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules:
+    elif (sys.stderr and sys.stderr.isatty()) or ("ipykernel" in sys.modules and find_spec("ipywidgets")):
         with ExitStack() as stack:
             yield Bar(stack)
     else:

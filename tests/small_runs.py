@@ -1,12 +1,14 @@
 """A run that takes a fraction of a second, and the comparison of two runs."""
 
 import json
+import tomllib
 import warnings
 
 import numpy as np
 import xarray as xr
 
 import daskbody
+from daskbody.config import load
 
 # Rare scattering and block steps, so that any lost bit of state changes the outcome.
 HALO = """
@@ -37,10 +39,6 @@ EVERY_STEP = "output.checkpoint_every=1e-6 s"
 
 
 def halo(*overrides):
-    import tomllib
-
-    from daskbody.config import load
-
     return load(tomllib.loads(HALO), overrides)
 
 

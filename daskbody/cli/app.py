@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from daskbody._errors import InputError, RunError
-from daskbody.cli import convert, examples, info, plot, resume, run, verify
+from daskbody.cli import convert, examples, info, plot, resume, run, sweep, verify
 
 # Plain help: rich would read the name of a table, such as [cluster], as markup and drop it.
 app = typer.Typer(
@@ -44,6 +44,7 @@ app.command("examples")(examples.command)
 app.command("info")(info.command)
 app.command("convert")(convert.command)
 app.command("plot")(plot.command)
+app.command("sweep")(sweep.command)
 app.command("verify")(verify.command)
 
 

@@ -12,7 +12,7 @@ def command(
     subject: Annotated[
         str,
         typer.Argument(
-            metavar="SUBJECT", help="A store, a configuration or example, or a file of particles."
+            metavar="SUBJECT", help="A store, a sweep, a configuration or example, or a file of particles."
         ),
     ],
     status: Annotated[
@@ -21,12 +21,19 @@ def command(
     ] = False,
 ) -> None:
     """Describe a store, a configuration or a particle file."""
+    from daskbody.io.sweeps.manifest import is_sweep
+
     path = os.path.expanduser(subject)  # noqa: PTH111  Path's own methods raise for a very long name.
-    if status:
+    if is_sweep(path):
+        from daskbody.io.sweeps import standing
+        from daskbody.sweep.news import describe as describe_sweep
+
+        print(standing.status(Path(path)) if status else describe_sweep(Path(path)))
+    elif status:
         from daskbody.io.store import reading
 
         print(reading.status(path))
-    elif os.path.isdir(path) or (path.endswith(".zarr") and not os.path.exists(path)):  # noqa: PTH110, PTH112
+    elif os.path.exists(f"{path}/zarr.json") or Path(path).suffix == ".zarr":  # noqa: PTH110
         from daskbody.cli.summaries import describe_store
 
         print(describe_store(Path(path)))
@@ -41,9 +48,13 @@ def command(
 
 
 def _is_configuration(path: str) -> bool:
+    from daskbody import examples
+
     try:
         with Path(path).open("rb") as file:
             start = file.read(2**16).replace(b"\0", b"")  # which makes ASCII of UTF-16
+    except IsADirectoryError:  # a set of files
+        return Path(path).name == path and path in examples.descriptions()
     except OSError:
         return Path(path).suffix.lower() in ("", ".toml")  # an example's name, or one to suggest
     tables = rb"(?im)^\s*\[+\s*(initial|gravity|time)\s*\]"

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from daskbody.cli import options
+from daskbody.cli import options, sweep
 from daskbody.cli.run import print_plan
 
 
 def command(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="The store of a stopped or finished run.")],
+    store: Annotated[str, typer.Argument(metavar="STORE", help="The store of a run, or a sweep.")],
     until: Annotated[str | None, typer.Option(metavar="TIME", help='A new end, such as "8 Gyr".')] = None,
     threads: options.Threads = None,
     chunks: options.Chunks = None,
@@ -21,9 +21,14 @@ def command(
     """Go on from a store's last checkpoint."""
     from daskbody import _launch
     from daskbody.io.store.reading import read_attributes
+    from daskbody.io.sweeps.manifest import is_sweep
 
     place, path = _launch.Place(threads, chunks, cluster, workers), _launch.store_path(store)
-    if dry_run:
+    if is_sweep(path):
+        from daskbody.sweep.planning import plan_resume
+
+        sweep.carry_out(plan_resume(path, until, place), dry_run, quiet)
+    elif dry_run:
         config = _launch.stored_config(path, until)
         print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)
     else:

@@ -49,8 +49,7 @@ def command(
 
 
 def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> None:
-    """What a run would need. A job script has standard output to itself, so that it can be saved."""
-    from daskbody.cluster.launch import QUEUES, connect, job_script
+    """What a run would need."""
     from daskbody.engine import limits
 
     snapshots = len(config.output_times())
@@ -59,6 +58,13 @@ def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> 
         f"snapshots in {path}. That takes up to {limits.amount(particles * limits.MEMORY_BYTES)} of memory "
         f"and {limits.amount(limits.disk_needed(config, particles, snapshots))} of disk."
     )
+    print_request(summary, config, path, place)
+
+
+def print_request(summary: str, config: "Config", path: Path, place: "Place") -> None:
+    """A job script has standard output to itself, so that it can be saved."""
+    from daskbody.cluster.launch import QUEUES, connect, job_script
+
     if str(place.cluster).lower() not in QUEUES:
         # A session starts only when it is entered. Asking for one checks the flags.
         connect(config, path, cluster=place.cluster, workers=place.workers, threads=place.threads)

@@ -35,7 +35,7 @@ def alerts(state: "State", config: Config, energy_error: float) -> dict[str, str
     """A message for each kind of trouble that this state shows."""
     ledger, totals, found = state.ledger, state.totals, {}
     when = f"{state.clock.time:.4g} Gyr"
-    if ledger.splits:
+    if ledger.splits and ledger.safe_step is not None:
         setting = "time.step" if config.time.step else "time.max_step"
         found["splits"] = (
             f"By {when}, {ledger.splits:,} scatterings were too strong for their time step and had to be "

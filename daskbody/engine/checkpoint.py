@@ -30,7 +30,8 @@ class Setup:
     switches: dict[str, Any]  # the keywords of make_rules
 
     def rules(self, config: Config) -> Rules:
-        return make_rules(config, self.species, self.tables, build_field(config.external), **self.switches)
+        field = build_field(config.external, config.gravity.step_accuracy)
+        return make_rules(config, self.species, self.tables, field, **self.switches)
 
 
 @dataclass(frozen=True)

@@ -101,14 +101,12 @@ class Driver:
         with self._timing("initial state"):
             batches = snapshot.for_each(self._executor, "initial-state", _call, plan.pieces, keep=True)
             self._first_ids = snapshot.write_constants(self._executor, self.writer, batches, plan.species)
-        self._stop_if_asked()
         chunks = self.around.chunks or step.default_chunks(plan.count, self._executor.workers)
         self.state = step.start(self._executor, self._setup.rules(self.config), batches, chunks)
         self._books = EnergyBooks.opened(self.state)
         self._inspect()
         self._write_snapshot()
         self._write_checkpoint()
-        self._stop_if_asked()
 
     def _reload(self) -> None:
         self.state, self._setup, mark = checkpoint.load(
@@ -223,15 +221,12 @@ class Driver:
                 self._recover(loss)
 
     def _recover(self, loss: WorkLost) -> None:
-        self._stop_if_asked()
+        if self.around.stopping():
+            raise KeyboardInterrupt
         self.around.reporter.say(f"Work was lost with a worker, and will be done again. {loss}".strip())
         vars(self).pop("state", None)  # frees what the other workers hold of it
         self.writer.lock.renew_scratch()
         self.around.session.recover()
-
-    def _stop_if_asked(self) -> None:
-        if self.around.stopping():
-            raise KeyboardInterrupt
 
     @contextmanager
     def _timing(self, stage: str) -> Iterator[None]:

@@ -9,7 +9,7 @@ from daskbody._errors import InputError
 from daskbody.config import Config
 
 MEMORY_BYTES = 350  # for each particle, at the peak
-CHECKPOINT_BYTES = 150  # for each particle, in one checkpoint
+CHECKPOINT_BYTES = 120  # for each particle, in one checkpoint
 MOST_CHUNKS = 2**16
 
 

@@ -1,7 +1,10 @@
 import shutil
 
 import pytest
-from small_runs import EVERY_STEP, HALO, open_plainly, run
+from small_runs import EVERY_STEP, HALO, attributes_of, halo, open_plainly, run
+
+from daskbody import _api
+from daskbody.io.store.checkpoints import newest_record
 
 
 @pytest.fixture(scope="session")
@@ -16,15 +19,10 @@ def undisturbed(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def _stopped(tmp_path_factory):
-    from small_runs import attributes_of, halo
-
-    from daskbody import _api
-
     store = tmp_path_factory.mktemp("stopped") / "halo.zarr"
-    steps_after_snapshot = iter(range(3, -100, -1))
 
     def stopping():
-        return store.exists() and open_plainly(store).sizes["time"] > 1 and next(steps_after_snapshot) <= 1
+        return store.exists() and newest_record(store)["bookmark"]["time"] > 0.04
 
     with pytest.raises(KeyboardInterrupt):
         _api._run(halo(EVERY_STEP), store, chunks=2, threads=1, progress=False, stopping=stopping)

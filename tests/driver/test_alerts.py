@@ -31,10 +31,10 @@ def test_a_sound_run_warns_of_nothing(tmp_path):
 
 
 def test_split_interactions_are_reported_with_a_step_that_does_do(tmp_path):
-    strong = ("scattering.sigma_transfer=100 cm^2/g", "time.end=0.2 Gyr")
-    (message,) = gas(tmp_path / "a.zarr", *strong, "time.step=0.2 Gyr")
+    strong = "scattering.sigma_transfer=30 cm^2/g"
+    (message,) = gas(tmp_path / "a.zarr", strong, "time.end=1 Gyr", "time.step=1 Gyr")
     advice = re.search(r'time\.step = "(.*)" would do', message)[1]
-    assert gas(tmp_path / "b.zarr", *strong, f"time.step={advice}") == []
+    assert gas(tmp_path / "b.zarr", strong, f"time.end={advice}", f"time.step={advice}") == []
 
 
 def test_a_kernel_larger_than_the_mean_free_path_is_reported_once(tmp_path):

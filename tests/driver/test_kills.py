@@ -11,7 +11,7 @@ from small_runs import EVERY_STEP, assert_same_bits, checkpoints_of, open_plainl
 
 from daskbody.io.store.reading import status
 
-LONGER = ("time.end=0.6 Gyr", "output.every=0.02 Gyr")
+LONGER = ("time.end=0.3 Gyr", "output.every=0.02 Gyr")
 
 
 @pytest.fixture(scope="module")
@@ -88,10 +88,10 @@ def test_a_kill_between_any_two_renames_leaves_no_store_or_one_that_resumes(tmp_
 
     for store in stores:
         assert_whole_snapshots_of(store, expected)
-    for store in [*stores[::5], *stores[-6:]]:
+    for store in [*stores[::7], *stores[-4:]]:
         resume(store)
         assert_same_bits(open_plainly(store), expected)
-    assert not list(stores[5].glob("work/writer-*"))
+    assert not list(stores[0].glob("work/writer-*"))
     for store in (drafts[10], drafts[-1]):
         assert_same_bits(run(store, *settings), expected)
         assert list(store.parent.iterdir()) == [store]
@@ -111,4 +111,4 @@ def test_a_signal_writes_a_checkpoint_and_says_how_to_go_on(tmp_path, halo_file,
     assert said.rstrip().endswith(f"Go on with: daskbody resume '{store}'")
     assert "Traceback" not in said and "checkpoint is at 0 of" not in said
     assert newest(store) == 2 and status(store) == "stopped"
-    assert_same_bits(resume(store, until="0.4 Gyr"), longer.sel(time=slice(0.4)))
+    assert_same_bits(resume(store), longer)

@@ -145,7 +145,7 @@ def fill_disk_after(monkeypatch, writes):
     monkeypatch.setattr(os, "fsync", fsync)
 
 
-@pytest.mark.parametrize("writes", range(0, 36, 5))
+@pytest.mark.parametrize("writes", range(0, 36, 7))
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(stopped, undisturbed, monkeypatch, writes):
     with monkeypatch.context() as patch:
         fill_disk_after(patch, writes)

@@ -8,12 +8,15 @@ from small_runs import (
     attributes_of,
     checkpoints_of,
     contents_of,
+    halo,
     open_plainly,
     resume,
     run,
 )
 
 import daskbody
+from daskbody import _api
+from daskbody.engine import step
 from daskbody.engine.executor import ThreadedExecutor, WorkLost
 
 
@@ -27,6 +30,12 @@ def test_a_stopped_run_resumes_to_the_same_bits(stopped, undisturbed):
     assert_same_bits(data, undisturbed)
     assert data.attrs["status"] == "finished"
     assert (np.diff(data.wall_time) > 0).all()
+
+
+def test_a_stop_before_the_first_step_leaves_a_store_that_resumes(tmp_path, undisturbed):
+    with pytest.raises(KeyboardInterrupt, match="checkpoint is at 0 of"):
+        _api._run(halo(), tmp_path / "a.zarr", chunks=2, progress=False, stopping=lambda: True)
+    assert_same_bits(resume(tmp_path / "a.zarr", until="0.03 Gyr"), undisturbed.isel(time=slice(2)))
 
 
 @pytest.mark.parametrize("first_end", ["0 Gyr", "0.06 Gyr"])
@@ -140,8 +149,6 @@ def test_lost_work_is_done_again_to_the_same_bits(tmp_path, undisturbed, monkeyp
 
 
 def test_a_step_that_fails_leaves_a_checkpoint_and_its_reason(tmp_path, undisturbed, monkeypatch):
-    from daskbody.engine import step
-
     advance, store = step.advance, tmp_path / "a.zarr"
 
     def collapse(executor, state, target):
@@ -160,8 +167,6 @@ def test_a_step_that_fails_leaves_a_checkpoint_and_its_reason(tmp_path, undistur
 
 
 def test_a_cross_section_from_a_function_is_saved_so_that_resume_needs_no_function(tmp_path):
-    from small_runs import halo
-
     def law(speed, cosine):
         return 2.5 / (1 + (speed / 400) ** 2) + 0 * cosine
 

@@ -111,7 +111,7 @@ def test_the_first_id_of_each_slab_is_found_for_any_ids(ids, size, pieces):
     assert snapshot.find_first_ids(EXECUTOR, batches, size).tolist() == sorted(ids)[::size]
 
 
-def test_sorting_a_chunk_by_id_takes_little_more_memory_than_its_order(tmp_path):
+def test_spilling_a_chunk_makes_no_copy_of_it(tmp_path):
     count = 1_000_000
     ids, position = np.random.default_rng(0).permutation(count), np.zeros((count, 3))
     tracemalloc.start()

@@ -7,7 +7,7 @@ is already published. Here an array is its metadata document, which may run ahea
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -58,8 +58,8 @@ def chunk_shape(metadata: Metadata) -> list[int]:
 def write_chunks(files: Files, name: str, metadata: Metadata, region: Any, values: np.ndarray) -> None:
     """Write a region that covers whole chunks, as far as the array reaches."""
     encoded: dict[str, Any] = {}
-    array = zarr.AsyncArray(metadata, StorePath(MemoryStore(encoded)), config={"write_empty_chunks": True})
-    zarr.Array(array)[region] = values
+    store, document = StorePath(MemoryStore(encoded)), cast(Any, metadata)
+    zarr.Array(zarr.AsyncArray(document, store, config={"write_empty_chunks": True}))[region] = values
     for key, buffer in encoded.items():
         files.write(f"{name}/{key}", [buffer.as_numpy_array()])
 

@@ -37,7 +37,8 @@ class Files:
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
-            target.parent.mkdir(parents=True, exist_ok=True)
+            for folder in reversed(Path(key).parents[:-1]):  # never the root: it may have been removed
+                (self.root / folder).mkdir(exist_ok=True)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)

@@ -32,6 +32,8 @@ def read_root(path: str | Path) -> dict[str, Any]:
         document = _root_document(path)
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if document is None and (path / "sweep.json").exists():
+        raise InputError(f"{path} is a sweep. Give the store of one of its runs, such as {path}/runs/0.zarr.")
     if document is None:
         raise InputError(
             f"{path} is not a daskbody store: it has no zarr.json with daskbody's attributes. "
