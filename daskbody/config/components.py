@@ -44,7 +44,7 @@ class Halo(Section):
     concentration: PositiveNumber | None = None
     overdensity: PositiveNumber | None = None
     hubble_constant: ExpansionRate | None = None
-    velocities: Literal["eddington", "jeans"] = "eddington"
+    velocities: Literal["eddington", "jeans", "jeans_uncut"] = "eddington"
     position: Position = ORIGIN
     velocity: Velocity = AT_REST
     species: Species = DARK_MATTER

@@ -20,6 +20,7 @@ from daskbody.particles import Particles
 SHORTEST_TAPER = 0.1  # in cutoffs
 LONGEST_TAPER = 2.0
 _TAPER_GROWTH = 1.2
+_UNCUT = 100.0  # in cutoffs; the pressure from further out is below 1e-5 of that at the cut
 # The share of a halo's mass that may lack an equilibrium: without a word, and with a warning.
 _NEGLIGIBLE, _TOLERABLE = 1e-4, 5e-3
 _SPEED_OF_LIGHT = 299_792.458  # km/s
@@ -64,17 +65,17 @@ def _settle(group: dict[int, Halo], config: Config) -> dict[int, Equilibrium]:
         for index, halo in group.items()
     }
 
-    def attracting_mass(radius: np.ndarray) -> np.ndarray:
+    def attracting_mass(haloes: dict[int, Profile], radius: np.ndarray) -> np.ndarray:
         parts: list[Radial] = list(external)
         if config.gravity.enabled or not external:
-            parts += [*points, *(profile.enclosed_mass for profile in profiles.values())]
+            parts += [*points, *(profile.enclosed_mass for profile in haloes.values())]
         return np.sum([part(radius) for part in parts], axis=0)
 
     for index, profile in profiles.items():
         _check_speed(index, profile)
     while True:
-        tapered = {index: profile for index, profile in profiles.items() if profile.taper}
-        solved = {index: eddington.invert(profile, attracting_mass) for index, profile in tapered.items()}
+        mass = partial(attracting_mass, profiles)
+        solved = {index: eddington.invert(one, mass) for index, one in profiles.items() if one.taper}
         too_short = [index for index in solved if _taper_is_too_short(profiles[index], solved[index])]
         if not too_short:
             break
@@ -82,8 +83,15 @@ def _settle(group: dict[int, Halo], config: Config) -> dict[int, Equilibrium]:
             profiles[index] = replace(profiles[index], taper=_TAPER_GROWTH * profiles[index].taper)
     for index, distribution in solved.items():
         _check_sign(index, profiles[index], distribution)
+    uncut = {
+        index: replace(profile, cutoff=_UNCUT * max(profile.cutoff, profile.scale_radius))
+        for index, profile in profiles.items()
+        if group[index].velocities == "jeans_uncut"
+    }
+    endless_mass = partial(attracting_mass, profiles | uncut)
+    hotter = {index: jeans.solve(profile, endless_mass) for index, profile in uncut.items()}
     return {
-        index: Equilibrium(profile, solved.get(index) or jeans.solve(profile, attracting_mass))
+        index: Equilibrium(profile, solved.get(index) or hotter.get(index) or jeans.solve(profile, mass))
         for index, profile in profiles.items()
     }
 
@@ -120,7 +128,7 @@ def _check_sign(index: int, profile: Profile, distribution: eddington.Distributi
 
 
 def _draw(halo: Halo, equilibrium: Equilibrium, count: int, rng: np.random.Generator) -> Particles:
-    profile, grid = equilibrium.profile, equilibrium.velocities.radius
+    profile, grid = equilibrium.profile, equilibrium.profile.grid()
     enclosed = profile.enclosed_mass(grid)
     share = 1 - rng.random(count)
     radius = np.exp(np.interp(np.log(share * enclosed[-1]), np.log(enclosed), np.log(grid)))

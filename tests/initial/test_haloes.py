@@ -136,6 +136,13 @@ def test_eddington_dispersion_solves_the_jeans_equation(kind, cutoff):
     assert_dispersion(batch, jeans_variance(kind, enclosed(kind, cutoff), 1e5), edges=(0, 4, 10, 30))
 
 
+def test_uncut_jeans_start_has_the_endless_dispersion_and_ends_at_the_cut():
+    batch = sample(configure(halo("nfw", 5, velocities="jeans_uncut")))
+    assert_dispersion(batch, jeans_variance("nfw", enclosed("nfw", 5), 1e5), edges=(0, 3, 10, 30, 45, 50))
+    assert 4.99 * SCALE < np.linalg.norm(batch.position, axis=1).max() <= 5 * SCALE
+    assert abs(batch.mass.sum() / MASS - 1) < 1e-9
+
+
 def test_jeans_start_is_gaussian_with_no_pressure_at_the_cut():
     batch = sample(configure(halo("nfw", 5, velocities="jeans")))
     variance = jeans_variance("nfw", enclosed("nfw", 5), 5 * SCALE)
