@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 SIZE = 10.0  # kpc
 DENSITY = 1e7  # Msun/kpc³
 DISPERSION = 100.0  # km/s
-SIGMA_TRANSFER = 20.0  # cm²/g
+SIGMA_TRANSFER = 40.0  # cm²/g
 LOSS = 0.05
-STEP = 0.015  # Gyr
+STEP = 0.005  # Gyr, in which a particle crosses a small part of its chunk
 TIMES = STEP * np.arange(0, 61, 15)
 RATE = 8 / 3 * LOSS * DENSITY * SIGMA_TRANSFER * CM2_PER_G * DISPERSION * KM_PER_S / np.sqrt(np.pi)  # 1/Gyr
 

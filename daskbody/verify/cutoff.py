@@ -55,4 +55,4 @@ def draw(runs: dict[str, streams.Relaxation], figure: "Figure") -> None:
     decay.plot(time, theory, "k", lw=1, label="moment equation")
     decay.set(xlabel="time (Myr)", ylabel="stress over that at the start")
     decay.legend(fontsize=8)
-    ratio.set(xlabel="time (Myr)", ylabel="rate over the moment equation's (grey: ± 3%)", ylim=(0.94, 1.06))
+    ratio.set(xlabel="time (Myr)", ylabel="rate over theory (grey: ± 3%)", ylim=(0.94, 1.06))

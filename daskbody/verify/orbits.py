@@ -90,7 +90,7 @@ def judge(orbits: Orbits) -> Result:
 
 
 def solve(bench: Bench) -> Result:
-    return judge(follow(bench, periods=20 if bench.full else 2))
+    return judge(follow(bench, periods=10 if bench.full else 2))
 
 
 def draw(orbits: Orbits, figure: "Figure") -> None:

@@ -21,7 +21,7 @@ DENSITY = 1e7  # Msun/kpc³
 X = 30.0
 SPEED = X * VELOCITY_SCALE / 2  # km/s, of each stream
 DISPERSION = 0.2 * SPEED
-STEP = 0.0005  # Gyr
+STEP = 0.0003  # Gyr
 TIMES = STEP * np.array([0, 3, 6, 9, 12])
 # Cold streams would lose their stress at the rate ρ g σ_viscosity / 2. This makes it one e-fold a run.
 SIGMA_TOTAL = 1 / (TIMES[-1] * DENSITY * SPEED * KM_PER_S * CM2_PER_G * float(rutherford_viscosity(X)))
