@@ -52,31 +52,31 @@ def begin(executor, settings, chunks):
     return step.start(executor, rules, batches, chunks)
 
 
-def run_on_two_workers(settings, chunks, each_step=None):
+def run_on_two_workers(settings, chunks, before_step=lambda: None):
     with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "run.zarr")
         place = {"cluster": "local", "workers": 2, "threads": 1, "chunks": chunks}
-        _api._run(
-            settings, Path(folder, "run.zarr"), progress=False, dataset=False, stopping=each_step, **place
-        )
+
+        def stopping():  # Once there is a store, the driver asks this before each step.
+            return store.exists() and before_step()
+
+        _api._run(settings, store, progress=False, dataset=False, stopping=stopping, **place)
 
 
 def steps(count=5000):
     """Memory over many steps, with repartitioning, snapshots and checkpoints on the way."""
-    times = ["time.max_step=", "time.step=0.001 Gyr", f"time.end={count / 1000} Gyr"]
-    output = [f"output.every={count / 10_000} Gyr", "output.checkpoint_every=1 min"]
-    calls = itertools.count(-2)  # The driver asks twice before its first step.
+    times = ["time.max_step=", "time.step=0.001 Gyr", f"time.end={(count + 1) / 1000} Gyr"]
+    output = ["output.every=0.5 Gyr", "output.checkpoint_every=1 min"]
+    taken = itertools.count()
 
-    def each_step():
-        done = next(calls)
-        if done > 0 and (done + 1) % (count // 10) == 0:
-            workers = max(child.memory_info().rss for child in psutil.Process().children())
-            print(
-                f"| {done + 1} | {psutil.Process().memory_info().rss / MB:.1f} | {workers / MB:.1f} |",
-                flush=True,
-            )
+    def before_step():
+        if (done := next(taken)) % (count // 10) == 0:
+            driver = psutil.Process()
+            worker = max(child.memory_info().rss for child in driver.children())
+            print(f"| {done} | {driver.memory_info().rss / MB:.1f} | {worker / MB:.1f} |", flush=True)
 
     print("| steps | driver with scheduler, MB | larger worker, MB |\n| --- | --- | --- |")
-    run_on_two_workers(halo(300, "scattering=", *times, *output), 2, each_step)
+    run_on_two_workers(halo(300, "scattering=", *times, *output), 2, before_step)
 
 
 def peak_memory(count):

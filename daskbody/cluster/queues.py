@@ -104,6 +104,11 @@ class QueueLauncher:
         job = make_job(self._request, self._scheduler, name, self._keys)
         command = shlex.split(job.submit_command)
         self._cancel_command = job.cancel_command
+        if self._request.kind == "slurm" and "%" in str(
+            self._request.logs
+        ):  # Slurm expands it in the cwd too.
+            stem = f"{str(self._request.logs).replace('%', '%%')}/daskbody-%J"
+            command += [f"--output={stem}.out", f"--error={stem}.err"]
         if getattr(job, "use_stdin", False):
             status, answer, complaint = self._run(command, job.job_script())
         else:

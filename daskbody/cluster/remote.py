@@ -48,9 +48,9 @@ class ClusterSession(Session):
         memory: int | None = None,
         keys: Path | None = None,
     ) -> None:
-        self.client, self._fleet, self._keys = client, fleet, keys
+        self.client, self.fleet, self._keys = client, fleet, keys
         self._store, self._say = order.store, order.say
-        self._roster = roster = Roster(client, fleet, order.say, order.stopping)
+        self.roster = roster = Roster(client, fleet, order.say, order.stopping)
         self._at_least = fleet.at_least if fleet else 1
         if not fleet:
             roster.look(now=True)
@@ -66,9 +66,9 @@ class ClusterSession(Session):
         if self._keys:  # The store is ours by now, so any other keys beside it are those of a killed run.
             for stale in set(self._keys.parent.glob(f"{KEYS_PREFIX}*")) - {self._keys}:
                 shutil.rmtree(stale, ignore_errors=True)
-        self._roster.require_path(Path(path).absolute(), self._store)
-        self._roster.wait(self._at_least, self._fleet.size if self._fleet else 0, STRAGGLER_SECONDS)
-        self._roster.started = True
+        self.roster.require_path(Path(path).absolute(), self._store)
+        self.roster.wait(self._at_least, self.fleet.size if self.fleet else 0, STRAGGLER_SECONDS)
+        self.roster.started = True
 
     def observe(self, state: Any, progress: Any) -> None:
         self.executor.chunks = len(state.chunks)
@@ -77,7 +77,7 @@ class ClusterSession(Session):
         self._feed.observe(state, progress)
 
     def wants_checkpoint(self) -> bool:
-        return self._fleet is not None and self._fleet.in_peril()
+        return self.fleet is not None and self.fleet.in_peril()
 
     def recover(self) -> None:
         self._losses += 1
@@ -86,12 +86,12 @@ class ClusterSession(Session):
                 f"Workers were lost {self._losses} times, and the run got no further. They may be short of "
                 "memory: resume with more workers, more chunks, or a larger cluster.memory."
             )
-        self._roster.look(now=True)
-        self._roster.wait(self._at_least)
+        self.roster.look(now=True)
+        self.roster.wait(self._at_least)
 
     def _announce_dashboard(self) -> None:
         port = self.client.scheduler_info()["services"].get("dashboard")
-        if port and self._fleet:
+        if port and self.fleet:
             self._say(f"Dashboard: http://{LOOPBACK}:{port}{PAGE_PATH}")
             self._say(f"From another machine, first run: ssh -N -L {port}:{LOOPBACK}:{port} {_login()}")
         elif port:

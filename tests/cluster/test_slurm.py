@@ -75,8 +75,6 @@ def test_the_batch_script_checkpoints_and_resubmits_itself(site, halo, tmp_path,
     job = site.ask("sbatch", "--parsable", DRIVER_SCRIPT, halo, store, *flags, cwd=tmp_path)
     wait_until(lambda: snapshots(store) or not site.jobs())
     site.ask("scancel", "--batch", "--signal=USR1", job)
-    wait_until(lambda: job not in site.jobs("--states=RUNNING,COMPLETING"))
-    site.ask("scontrol", "update", f"JobId={job}", "StartTime=now")  # instead of two minutes from now
     wait_until(lambda: not site.jobs())
     log = (tmp_path / f"daskbody-driver-{job}.log").read_text()
     assert (
