@@ -55,7 +55,11 @@ def _is_configuration(path: str) -> bool:
             start = file.read(2**16).replace(b"\0", b"")  # which makes ASCII of UTF-16
     except IsADirectoryError:  # a set of files
         return Path(path).name == path and path in examples.descriptions()
+    except FileNotFoundError:  # an example's name, one to suggest, or the base name of a set of files
+        from daskbody.io.formats.sets import first_member
+
+        return Path(path).suffix.lower() in ("", ".toml") and not first_member(Path(path))
     except OSError:
-        return Path(path).suffix.lower() in ("", ".toml")  # an example's name, or one to suggest
+        return True  # reading it as one says what is wrong
     tables = rb"(?im)^\s*\[+\s*(initial|gravity|time)\s*\]"
     return path.lower().endswith(".toml") or bool(re.search(tables, start))

@@ -55,7 +55,7 @@ def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> 
     snapshots = len(config.output_times())
     summary = (
         f"The input is good: {particles:,} particles to {config.time.end:.6g} Gyr, with {snapshots:,} "
-        f"snapshots in {path}. That takes up to {limits.amount(particles * limits.MEMORY_BYTES)} of memory "
+        f"snapshots in {path}. Its particles take up to {limits.amount(particles * limits.MEMORY_BYTES)} of memory "
         f"and {limits.amount(limits.disk_needed(config, particles, snapshots))} of disk."
     )
     print_request(summary, config, path, place)

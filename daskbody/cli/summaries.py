@@ -27,7 +27,7 @@ def describe_store(path: Path) -> str:
         "snapshots": f"{len(times):,}, up to {times[-1]:.6g} of {config.time.end:.6g} Gyr",
         "checkpoint": f"at {record['bookmark']['time']:.6g} Gyr" if record else "none",
         "energy error": f"{attributes['energy_error']:+.1e}",
-        "work": f"{updates:,} particle updates and {scatterings:,} rare events in {duration(wall)}",
+        "last snapshot": f"after {updates:,} particle updates, {scatterings:,} rare events, {duration(wall)}",
         "chunks": attributes["chunks"],
         "on disk": limits.amount(limits.size_on_disk(path)),
         "written by": f"daskbody {attributes['daskbody_version']}, format {attributes['format_version']}",
@@ -53,7 +53,7 @@ def describe_configuration(source: str) -> str:
         rows = {
             "particles": _particles(plan.counts),
             **rows,
-            "memory": f"up to {limits.amount(plan.count * limits.MEMORY_BYTES)}",
+            "memory": f"up to {limits.amount(plan.count * limits.MEMORY_BYTES)} for the particles",
             "disk": f"up to {limits.amount(limits.disk_needed(config, plan.count, snapshots))}",
         }
     return f"{_table(source, rows)}\n\n{describe(config)}"
