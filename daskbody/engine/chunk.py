@@ -27,12 +27,13 @@ class Chunk:
     wanted: np.ndarray  # float32: the longest step that accuracy allows, in Gyr
     links: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int32))  # empty until sorted
     wear: int = 0  # work done since the tree was built
+    tally: np.ndarray | None = None  # of the scattering in the step that made it; reported, and not saved
 
     def __len__(self) -> int:
         return len(self.mass)
 
 
-PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk) if entry.name not in ("links", "wear"))
+PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk) if entry.name not in ("links", "wear", "tally"))
 
 
 def from_batch(batch: Batch, rules: Rules) -> Chunk:

@@ -8,6 +8,7 @@ from .._constants import KM_PER_S
 from ..kernels import leapfrog, neighbours
 from ..kernels.tree import Tree
 from . import trees
+from .allocator import keep_freed_memory
 from .chunk import PARTICLE_ARRAYS, Chunk, wrapped
 from .clock import Moment
 from .rules import Rules
@@ -29,6 +30,7 @@ class Drifted:
 
 
 def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
+    keep_freed_memory()
     arrays, fastest = _moved(chunk, moment)
     is_active = arrays["step"] <= moment.now.longest_active
     links, wear = chunk.links, chunk.wear
@@ -72,7 +74,9 @@ def _sort(arrays: dict[str, np.ndarray], rules: Rules, moment: Moment) -> np.nda
     order, links = trees.arrange(arrays["position"], cube, moment.threads)
 
     def reorder(name: str) -> None:
-        arrays[name] = arrays[name].take(order, axis=-1, mode="clip")
+        old, arrays[name] = arrays[name], np.empty_like(arrays[name])
+        for source, target in zip(np.atleast_2d(old), np.atleast_2d(arrays[name]), strict=True):
+            source.take(order, out=target, mode="clip")
 
     spread(reorder, PARTICLE_ARRAYS, moment.threads)
     return links

@@ -18,7 +18,7 @@ from .clock import Moment
 from .rules import Rules
 from .threads import spread
 
-_ROOM = 60_000  # pairs that are found before they are scattered
+_ROOM = 80_000  # pairs that are found before they are scattered
 _WAVE = 64  # segments that may run side by side; it bounds the memory for pairs that wait
 
 
@@ -82,14 +82,7 @@ def _collide(
     assert rules.scattering is not None
     tally = new_tally()
     collide(
-        pairs,
-        len(pairs.first),
-        velocity,
-        mass,
-        moment.salt(rules.seed, "angles"),
-        rules.scattering.law,
-        new_round(),
-        tally,
+        pairs, velocity, mass, moment.salt(rules.seed, "angles"), rules.scattering.law, new_round(), tally
     )
     return tally
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from operator import getitem
 
-import numpy as np
 from dask.task_spec import TaskRef
 
 from ..kernels.tree import Tree
@@ -11,7 +10,6 @@ from . import exchange, scatter, trees
 from .chunk import Chunk
 from .clock import Moment
 from .drift import Drifted, size_kernels
-from .encounters import new_tally
 from .exchange import Plan
 from .executor import Graph, Held
 from .kick import Pull, kick, self_gravity
@@ -36,7 +34,8 @@ def add_step(
     # Each chunk cuts one skin for all that are near it. The rest see its coarse view, in the atlas.
     readers = _by_chunk([(q, p) for p in chunks for q in plan.near[p]], summaries)
     skins = {q: graph.add("skin", q, exchange.cut_skin, drifted[q], readers[q], rules) for q in readers}
-    atlas = graph.add("atlas", 0, exchange.atlas, list(summaries)) if summaries and rules.gravity else []
+    any_far = rules.gravity and any(plan.busy[p] and len(plan.near[p]) < len(chunks) - 1 for p in chunks)
+    atlas = graph.add("atlas", 0, exchange.atlas, list(summaries)) if any_far else []
 
     # Gravity, the closing kick and scattering inside each chunk, all chunks at once.
     inside = []
@@ -45,7 +44,7 @@ def add_step(
         if rules.gravity and plan.busy[p]:
             pull = graph.add("gravity", p, _gravity, own, p, plan.near[p], near, atlas, moment)
         if not rules.scattering:
-            inside.append(graph.add("kick", p, _kick, own, pull, rules, moment))
+            inside.append(graph.add("kick", p, kick, own, pull, rules, moment))
             continue
         if summaries and plan.busy[p]:
             own = graph.add("kernels", p, _kernels, own, near, rules, moment)
@@ -66,8 +65,7 @@ def add_step(
     if rules.scattering:
         inside = [graph.add("rejoin", p, scatter.rejoin, inside[p], blocks.get(p), rules) for p in chunks]
 
-    new = [graph.add("chunk", p, getitem, inside[p], 0) for p in chunks]
-    return new, [graph.add("report", p, _report, inside[p], rules, moment) for p in chunks]
+    return inside, [graph.add("report", p, _report, inside[p], rules, moment) for p in chunks]
 
 
 def _by_chunk(links: Sequence[tuple[int, int]], summaries: Sequence[Input]) -> dict[int, list[Input]]:
@@ -93,11 +91,5 @@ def _kernels(drifted: Drifted, skins: Sequence[Tree], rules: Rules, moment: Mome
     return size_kernels(drifted, trees.join(skins), rules, moment)
 
 
-def _kick(drifted: Drifted, pull: Pull | None, rules: Rules, moment: Moment) -> tuple[Chunk, np.ndarray]:
-    return kick(drifted, pull, rules, moment), new_tally()
-
-
-def _report(
-    result: tuple[Chunk, np.ndarray], rules: Rules, moment: Moment
-) -> tuple[Report, dict[str, float]]:
-    return report(*result, rules, moment), take_seconds()
+def _report(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[Report, dict[str, float]]:
+    return report(chunk, rules, moment), take_seconds()

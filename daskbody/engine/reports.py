@@ -10,7 +10,7 @@ from ..kernels.tables import SPEEDS
 from .chunk import Chunk
 from .clock import Moment
 from .domains import work_of
-from .encounters import add_tallies
+from .encounters import add_tallies, new_tally
 from .rules import Rules
 from .state import Ledger, Pace, Totals
 from .threads import spread
@@ -44,14 +44,24 @@ def _join(parts: Sequence[Sums]) -> Sums:
     )
 
 
-def _unresolved(mass: np.ndarray, size: np.ndarray, dispersion2: float, rules: Rules) -> int:
-    """How many kernels exceed the mean free path 1/(ρ σ_viscosity), at the typical relative speed."""
+def _unresolved(mass: np.ndarray, velocity: np.ndarray, size: np.ndarray, rules: Rules) -> int:
+    """How many kernels exceed the mean free path 1/(ρ σ_viscosity), at the local relative speed.
+
+    Particles that follow one another in a chunk are neighbours, so that speed is their rms over 32.
+    """
     assert rules.scattering is not None
-    viscosity = np.interp(
-        np.sqrt(2 * dispersion2), SPEEDS, np.broadcast_to(rules.scattering.law.viscosity, SPEEDS.shape)
-    )
+    viscosity = rules.scattering.law.viscosity
+    if len(viscosity) > 1:
+        squares, starts = (
+            (np.diff(velocity, append=velocity[:, :1]) ** 2).sum(axis=0),
+            np.arange(0, len(mass), 32),
+        )
+        lengths = np.diff(starts, append=len(mass))
+        viscosity = np.repeat(
+            np.interp(np.sqrt(np.add.reduceat(squares, starts) / lengths), SPEEDS, viscosity), lengths
+        )
     return int(
-        np.count_nonzero(mass * (rules.scattering.neighbours * viscosity * 3 / (4 * np.pi)) > size * size)
+        np.count_nonzero(mass * viscosity * (rules.scattering.neighbours * 3 / (4 * np.pi)) > size * size)
     )
 
 
@@ -62,8 +72,7 @@ def _sums(chunk: Chunk, part: slice, rules: Rules, moment: Moment) -> Sums:
     external = (mass * rules.field.potential(chunk.position[:, part].T)).sum() if rules.field else 0.0
     scatterers, unresolved = mass[size > 0], 0
     if len(scatterers):
-        dispersion2 = max(2 * kinetic / total - ((momentum / total) ** 2).sum(), 0.0)
-        unresolved = _unresolved(scatterers, size[size > 0], dispersion2, rules)
+        unresolved = _unresolved(scatterers, velocity.compress(size > 0, axis=1), size[size > 0], rules)
     work = work_of(chunk, moment.now.top_step, part).sum(dtype=np.float64)
     additive = [
         total,
@@ -79,19 +88,18 @@ def _sums(chunk: Chunk, part: slice, rules: Rules, moment: Moment) -> Sums:
     )
 
 
-def report(chunk: Chunk, tally: np.ndarray, rules: Rules, moment: Moment) -> Report:
+def report(chunk: Chunk, rules: Rules, moment: Moment) -> Report:
     active = chunk.step <= moment.now.longest_active
     pace, sums = Pace(), None
     if updates := int(np.count_nonzero(active)):
         wanted = chunk.wanted[active]
-        if not (step := float(wanted[k := np.argmin(wanted)])) == np.inf:
-            pace = Pace(
-                step if step > 0 else 0.0, int(chunk.id[np.flatnonzero(active)[k]])
-            )  # NaN counts as zero
+        first = np.argmin(wanted)
+        if wanted[first] != np.inf:  # NaN counts as a step of zero
+            pace = Pace(float(np.nan_to_num(wanted[first])), int(chunk.id[np.flatnonzero(active)[first]]))
     if moment.now.synchronised:
         parts = [slice(start, start + _PIECE) for start in range(0, len(chunk), _PIECE)]
         sums = _join(spread(lambda part: _sums(chunk, part, rules, moment), parts, moment.threads))
-    return Report(len(chunk), updates, pace, tally, sums)
+    return Report(len(chunk), updates, pace, new_tally() if chunk.tally is None else chunk.tally, sums)
 
 
 def fastest_pace(reports: Sequence[Report]) -> Pace:

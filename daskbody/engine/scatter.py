@@ -72,8 +72,9 @@ def _watch(chunk: Chunk, seekers: np.ndarray, top_speed: float, rules: Rules, mo
 
 def _locate(members: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which of `members` are among `places`, and where. Both ascend."""
-    _, among, where = np.intersect1d(members, places, assume_unique=True, return_indices=True)
-    return among, where.astype(np.int32)
+    where = np.searchsorted(places, members.astype(places.dtype))
+    among = np.flatnonzero(np.append(places, -1)[where] == members)
+    return among, where[among].astype(np.int32)
 
 
 def cut_boundary(scattered: Scattered, partners: Sequence[Summary], rules: Rules, moment: Moment) -> Block:
@@ -115,7 +116,7 @@ def meet(first: Block, second: Block, rules: Rules, moment: Moment) -> tuple[Blo
     return replace(first, party=a, tally=add_tallies([first.tally, tally])), replace(second, party=b)
 
 
-def rejoin(scattered: Scattered, block: Block | None, rules: Rules) -> tuple[Chunk, np.ndarray]:
+def rejoin(scattered: Scattered, block: Block | None, rules: Rules) -> Chunk:
     """The chunk with its boundary back and its next steps limited by scattering, and all that it tallied."""
     assert rules.scattering is not None
     chunk, watched, speeds, tally = (
@@ -142,4 +143,4 @@ def rejoin(scattered: Scattered, block: Block | None, rules: Rules) -> tuple[Chu
             wanted[watched], np.maximum(limit, SHORTEST_PASSAGE * crossing_time(size, speeds[1]))
         )
         chunk = replace(chunk, wanted=wanted)
-    return chunk, tally
+    return replace(chunk, tally=tally)

@@ -1,10 +1,12 @@
 """Builds, refits, prunes and joins the trees of `kernels.tree`."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ..kernels import hilbert, moments
+from ..kernels.building import fill_skips, find_groups, split_nodes
 from ..kernels.lanes import WIDTH
 from ..kernels.tree import (
     COUNT,
@@ -15,8 +17,6 @@ from ..kernels.tree import (
     SKIP,
     SMALLEST,
     Tree,
-    find_groups,
-    link_nodes,
 )
 from .threads import ranges, spread
 
@@ -39,25 +39,40 @@ def hilbert_keys(position: np.ndarray, cube: Cube, threads: int) -> np.ndarray:
 
 def arrange(position: np.ndarray, cube: Cube, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """The order that puts particles along the curve, and the links of a tree over that order."""
-    keys = hilbert_keys(position, cube, threads)
-    order = np.argsort(keys)
-    keys = keys[order]
-    _untie(position, keys, order)
-    links, pending = np.empty((len(keys) // 3 + 64, 3), np.int32), np.empty((MAX_DEPTH, 3), np.int64)
-    while (nodes := link_nodes(keys, links, pending)) < 0:
-        links = np.empty((2 * len(links), 3), np.int32)
-    return order, links[:nodes].copy()
+    keys, order = hilbert_keys(position, cube, threads), np.arange(position.shape[1], dtype=np.int32)
+    branch_size = max(
+        len(keys) // (2 * threads - 1), 4096
+    )  # the tree is the same wherever the branches begin
+    crown = _split(keys, order, branch_size)
 
+    def branch(link: np.ndarray) -> np.ndarray:
+        first, count, _ = link.tolist()
+        if count > branch_size:
+            return link[None]
+        links = _split(keys[first : first + count], order[first : first + count], LEAF_SIZE)
+        links[:, FIRST] += first
+        return links
 
-def _untie(position: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
-    """Order each crowd that shares one key along a finer curve, so that halving it gives compact nodes."""
+    links = np.concatenate([crown[:0], *spread(branch, list(crown), threads)])
+    fill_skips(links)
+    # A crowd that shares one key goes along a finer curve, so that its halves are compact nodes.
     for key in np.unique(keys[LEAF_SIZE:][keys[LEAF_SIZE:] == keys[:-LEAF_SIZE]]):
         crowd = order[np.searchsorted(keys, key) : np.searchsorted(keys, key, side="right")]
         places = position.take(crowd, axis=1)
-        finer = hilbert_keys(places, cube_around(places), 1)
-        if finer.min() < finer.max():
-            crowd[:] = crowd[np.argsort(finer)]
-            _untie(position, np.sort(finer), crowd)
+        if np.ptp(places, axis=1).any():
+            crowd[:] = crowd[arrange(places, cube_around(places), 1)[0]]
+    return order.astype(np.intp), links
+
+
+def _split(keys: np.ndarray, order: np.ndarray, leaf_size: int) -> np.ndarray:
+    spare = np.empty(len(keys) + WIDTH, np.int64), np.empty(len(keys) + WIDTH, np.int32)
+    links, pending = (
+        np.empty((5 * len(keys) // leaf_size + 64, 3), np.int32),
+        np.empty((MAX_DEPTH, 3), np.int64),
+    )
+    while (nodes := split_nodes((keys, order), spare, leaf_size, links, pending)) < 0:
+        links = np.empty((2 * len(links), 3), np.int32)
+    return links[:nodes]
 
 
 def bare_tree(
@@ -112,7 +127,7 @@ def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False) -> np
 def batches(edges: np.ndarray, members: int) -> list[np.ndarray]:
     """Consecutive groups in batches of about `members` particles, each given by its own edges."""
     cuts = np.unique(np.append(np.searchsorted(edges, np.arange(0, edges[-1], members)), len(edges) - 1))
-    return [edges[start : stop + 1] for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+    return [edges[start : stop + 1] for start, stop in pairwise(cuts)]
 
 
 def shares(edges: np.ndarray, threads: int) -> list[np.ndarray]:

@@ -12,8 +12,10 @@ from .jit import inline, kernel
 from .lanes import (
     WIDTH,
     Lanes,
+    append,
     convert,
     count,
+    gather_column,
     lane_numbers,
     load,
     load_where,
@@ -39,20 +41,24 @@ from .tree import (
     leaf_lanes,
     offset,
     offsets,
+    outside_squared,
     vector_at,
 )
+from .walk import Walk, begin_walk, new_walk, node_offsets, pop_nodes, push_children, unfinished
 
 GROUP_SIZE = 128
-_LIST_SIZE = 320  # both lists together stay in the first-level cache
+_LIST_SIZE = 256  # both lists together stay in the first-level cache
 
 
 class Lists(NamedTuple):
     targets: np.ndarray  # rows x, y, z, support
     target_index: np.ndarray
     field: np.ndarray  # rows of acceleration and potential, summed so far
-    nodes: np.ndarray  # a row each: x, y, z, mass, quadrupole
+    nodes: np.ndarray  # rows x, y, z
+    node_index: np.ndarray
     particles: np.ndarray  # rows x, y, z, mass, support
     particle_index: np.ndarray
+    walk: Walk
 
 
 def new_lists() -> Lists:
@@ -60,9 +66,11 @@ def new_lists() -> Lists:
         np.empty((4, GROUP_SIZE + WIDTH), np.float32),
         np.empty(GROUP_SIZE + WIDTH, np.int32),
         np.empty((4, GROUP_SIZE + WIDTH), np.float32),
-        np.empty((_LIST_SIZE, 10), np.float32),
-        np.empty((5, _LIST_SIZE + WIDTH), np.float32),
+        np.empty((3, _LIST_SIZE + WIDTH), np.float32),
         np.empty(_LIST_SIZE + WIDTH, np.int32),
+        np.empty((5, _LIST_SIZE + WIDTH * WIDTH), np.float32),
+        np.empty(_LIST_SIZE + WIDTH * WIDTH, np.int32),
+        new_walk(),
     )
 
 
@@ -73,28 +81,28 @@ def _add_field(field: np.ndarray, at: int, terms: Lanes) -> None:
 
 
 @inline
-def _sum_nodes(lists: Lists, targets: int, nodes: int) -> None:
-    """With n the unit vector to the node, φ = −m (1 + n·Qn / 2r²) / r."""
+def _sum_nodes(lists: Lists, moments: np.ndarray, targets: int, nodes: int) -> None:
+    """With d the way to the node, φ = −m/r − m d·Qd / 2r⁵."""
     for at in range(0, targets, WIDTH):
         x, y, z = load(lists.targets[0], at), load(lists.targets[1], at), load(lists.targets[2], at)
-        ax = ay = az = potential = splat(np.float32(0))
+        ax = ay = az = monopoles = quadrupoles = splat(np.float32(0))
         for k in range(nodes):
-            node = lists.nodes[k]
-            dx, dy, dz = node[0] - x, node[1] - y, node[2] - z
+            node = moments[np.uint32(lists.node_index[k])]
+            dx, dy, dz = lists.nodes[0, k] - x, lists.nodes[1, k] - y, lists.nodes[2, k] - z
             inverse = rough_rsqrt(dx * dx + dy * dy + dz * dz)
-            inverse2 = inverse * inverse
-            qx = node[4] * dx + node[7] * dy + node[8] * dz
-            qy = node[7] * dx + node[5] * dy + node[9] * dz
-            qz = node[8] * dx + node[9] * dy + node[6] * dz
-            correction = (qx * dx + qy * dy + qz * dz) * inverse2 * inverse2
-            monopole = node[3] * inverse
-            pull = monopole * inverse2
-            radial = 1 + 2.5 * correction
-            ax += pull * (radial * dx - inverse2 * qx)
-            ay += pull * (radial * dy - inverse2 * qy)
-            az += pull * (radial * dz - inverse2 * qz)
-            potential -= monopole * (1 + 0.5 * correction)
-        _add_field(lists.field, at, (ax, ay, az, potential))
+            qx = node[1] * dx + node[4] * dy + node[5] * dz
+            qy = node[4] * dx + node[2] * dy + node[6] * dz
+            qz = node[5] * dx + node[6] * dy + node[3] * dz
+            inverse2, monopole = inverse * inverse, node[0] * inverse
+            along_q = monopole * (inverse2 * inverse2)
+            quadrupole = (qx * dx + qy * dy + qz * dz) * along_q
+            along_d = (monopole + 2.5 * quadrupole) * inverse2
+            ax = ax + along_d * dx - along_q * qx
+            ay = ay + along_d * dy - along_q * qy
+            az = az + along_d * dz - along_q * qz
+            monopoles -= monopole
+            quadrupoles -= quadrupole
+        _add_field(lists.field, at, (ax, ay, az, monopoles + 0.5 * quadrupoles))
 
 
 @inline
@@ -115,7 +123,10 @@ def _spline(r2: Lanes, support: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def _sum_particles(lists: Lists, targets: int, particles: int, widest: float) -> None:
-    """`widest` is the largest support among targets and sources: beyond it, no pair is softened."""
+    """`widest` is the largest support among targets and sources: beyond it, no pair is softened.
+
+    Within it 1/r is also refined to full precision, which a tree of one leaf asks for everywhere.
+    """
     sources = lists.particles
     for at in range(0, targets, WIDTH):
         x, y, z = load(lists.targets[0], at), load(lists.targets[1], at), load(lists.targets[2], at)
@@ -123,15 +134,16 @@ def _sum_particles(lists: Lists, targets: int, particles: int, widest: float) ->
         for k in range(particles):
             dx, dy, dz = sources[0, k] - x, sources[1, k] - y, sources[2, k] - z
             r2 = dx * dx + dy * dy + dz * dz
-            inverse = rsqrt(r2)
+            inverse = rough_rsqrt(r2)
             depth = sources[3, k] * inverse
             pull = depth * inverse * inverse
             if count(r2 < widest * widest):
                 support = maximum(load(lists.targets[3], at), sources[4, k])
                 soft_depth, soft_pull = _spline(r2, support)
                 soft, other = r2 < support * support, load(lists.target_index, at) != lists.particle_index[k]
-                depth = where(other, where(soft, sources[3, k] * soft_depth, depth), 0.0)
-                pull = where(other, where(soft, sources[3, k] * soft_pull, pull), 0.0)
+                inverse = rsqrt(r2)
+                depth = where(other, sources[3, k] * where(soft, soft_depth, inverse), 0.0)
+                pull = where(other, sources[3, k] * where(soft, soft_pull, inverse * inverse * inverse), 0.0)
             ax += pull * dx
             ay += pull * dy
             az += pull * dz
@@ -143,16 +155,8 @@ def _sum_particles(lists: Lists, targets: int, particles: int, widest: float) ->
 def must_open(tree: Tree, node: int, box: Box, support: float) -> bool:
     """Whether a node is too large, or too near for an unsoftened expansion, as seen from `box`."""
     ball = tree.ball
-    limit = max(ball[node, OPENING], ball[node, RADIUS] + max(ball[node, SUPPORT], support))
+    limit = max(ball[node, OPENING], ball[node, RADIUS] + support)
     return bool(gap_squared(box, (vector_at(ball, node, 0), (0.0, 0.0, 0.0)), 0.0) <= limit * limit)
-
-
-@inline
-def _list_node(tree: Tree, node: int, box: Box, row: np.ndarray) -> None:
-    for axis in range(3):
-        row[axis] = tree.ball[node, axis] - box[0][axis]
-    for k in range(7):
-        row[3 + k] = tree.moments[node, k]
 
 
 @inline
@@ -169,25 +173,37 @@ def _list_leaf(tree: Tree, leaf: int, own: bool, box: Box, lists: Lists, at: int
 
 @inline
 def _walk(tree: Tree, own: bool, box: Box, support: float, lists: Lists, targets: int) -> tuple[int, int]:
-    node = nodes = particles = all_nodes = all_particles = 0
-    widest, end = support, len(tree.links)
-    while node < end:
-        skip, inside = tree.links[node, SKIP], tree.links[node, COUNT]
-        if (inside == 0 and skip == node + 1) or not must_open(tree, node, box, support):
-            _list_node(tree, node, box, lists.nodes[nodes])
-            nodes += 1
-            node = skip
-        else:
-            if skip == node + 1:
-                _list_leaf(tree, node, own, box, lists, particles)
-                particles += inside
-                widest = max(widest, tree.ball[node, SUPPORT])
-            node += 1
-        if nodes == _LIST_SIZE or node == end:
-            _sum_nodes(lists, targets, nodes)
+    """The test is that of `must_open`, for 16 nodes. A pruned node cannot be opened, and need not be."""
+    nodes = particles = all_nodes = all_particles = 0
+    widest, walk = support, begin_walk(lists.walk)
+    while unfinished(tree, walk):
+        index, present = pop_nodes(tree, walk)
+        x, y, z = node_offsets(tree.ball, index, box[0], 0.0)
+        limit = maximum(
+            gather_column(tree.ball, index, OPENING), gather_column(tree.ball, index, RADIUS) + support
+        )
+        near = present & (outside_squared(x, y, z, box[1]) <= convert(limit * limit, np.float32))
+        parent = near & (gather_column(tree.links, index, SKIP) > index + 1)
+        leaf = (near ^ parent) & (gather_column(tree.links, index, COUNT) > 0)
+        push_children(tree, walk, index, parent)
+
+        accepted = present ^ parent ^ leaf
+        append(lists.nodes[0], nodes, x, accepted)
+        append(lists.nodes[1], nodes, y, accepted)
+        append(lists.nodes[2], nodes, z, accepted)
+        append(lists.node_index, nodes, index, accepted)
+        nodes += count(accepted)
+        append(walk.leaves, 0, index, leaf)
+        for k in range(count(leaf)):
+            _list_leaf(tree, walk.leaves[k], own, box, lists, particles)
+            particles += tree.links[walk.leaves[k], COUNT]
+            widest = max(widest, tree.ball[walk.leaves[k], SUPPORT])
+
+        if nodes >= _LIST_SIZE or not unfinished(tree, walk):
+            _sum_nodes(lists, tree.moments, targets, nodes)
             nodes, all_nodes = 0, all_nodes + nodes
-        if particles >= _LIST_SIZE or node == end:
-            _sum_particles(lists, targets, particles, widest)
+        if particles >= _LIST_SIZE or not unfinished(tree, walk):
+            _sum_particles(lists, targets, particles, widest if len(tree.mass) > WIDTH else np.inf)
             particles, all_particles, widest = 0, all_particles + particles, support
     return all_nodes, all_particles
 

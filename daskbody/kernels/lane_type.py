@@ -47,9 +47,9 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def suffix(lanes: LanesType) -> str:
+def suffix(lanes: LanesType, width: int = WIDTH) -> str:
     """How the name of an intrinsic spells this type."""
-    return f"v{WIDTH}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
+    return f"v{width}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
 
 
 def _define(function: Any, instruction: str, compares: bool = False) -> None:

@@ -83,16 +83,28 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def store_where(_: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
+    def code(c: Any, b: Any, values: Any, at: Any, new: Any, chosen: Any) -> None:
+        address, name = _address(c, b, array, values, at), f"llvm.masked.store.{suffix(lanes)}.p0"
+        call(b, name, ir.VoidType(), new, address, cgutils.int32_t(1), chosen)
+
+    return _emit(types.none, (array, types.intp, LanesType(array.dtype), MASK), code)
+
+
+@intrinsic
 def append(_: Any, array: Any, start: Any, lanes: Any, mask: Any) -> Any:
     """Store the chosen lanes side by side. Up to 16 entries are overwritten, so the array needs slack."""
 
     def code(c: Any, b: Any, values: Any, at: Any, new: Any, chosen: Any) -> None:
-        address = _address(c, b, array, values, at)
+        first = b.bitcast(_address(c, b, array, values, at), new.type.element.as_pointer())
         if _AVX512:  # Packing straight into memory is microcoded, and slow, on AMD.
-            name = f"llvm.x86.avx512.mask.compress.{suffix(lanes)}"
-            b.store(call(b, name, new.type, new, new, chosen), address, align=1)
+            size = 512 // lanes.dtype.bitwidth
+            for part in (_numbers(range(low, low + size)) for low in range(0, WIDTH, size)):
+                x, bits = b.shuffle_vector(new, new, part), b.shuffle_vector(chosen, chosen, part)
+                x = call(b, f"llvm.x86.avx512.mask.compress.{suffix(lanes, size)}", x.type, x, x, bits)
+                b.store(x, b.bitcast(first, x.type.as_pointer()), align=1)
+                first = b.gep(first, [b.ctpop(b.zext(b.bitcast(bits, ir.IntType(size)), cgutils.intp_t))])
             return
-        first = b.bitcast(address, new.type.element.as_pointer())
         packed = cgutils.int32_t(0)
         for lane in map(cgutils.int32_t, range(WIDTH)):
             b.store(b.extract_element(new, lane), b.gep(first, [packed]))
@@ -193,6 +205,7 @@ def _reduction(name: str, combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 sqrt, absolute, nearest = _elementwise("sqrt"), _elementwise("fabs"), _elementwise("rint")
 total = _reduction("total", lambda b, x, y: b.fadd(x, y))
+all_bits = _reduction("all_bits", lambda b, x, y: b.or_(x, y))
 largest = _reduction("largest", lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 smallest = _reduction("smallest", lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 
@@ -216,6 +229,12 @@ def rough_rsqrt(_: Any, lanes: Any) -> Lanes:
         return b.fmul(b.fmul(y, constant(0.5)), b.fsub(constant(3.0), b.fmul(b.fmul(x, y), y)))
 
     return _emit(lanes, (LanesType(types.float32),), code)
+
+
+@intrinsic
+def only_if_reached(_: Any) -> Any:
+    """Keeps the compiler from computing a branch that is not taken, in order to select afterwards."""
+    return _emit(types.none, (), lambda c, b: b.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], True))
 
 
 @inline

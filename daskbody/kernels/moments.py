@@ -116,7 +116,8 @@ def fit_nodes(tree: Tree, nodes: np.ndarray, opening_angle: float, total_mass: f
                 _parent_moments(tree, node, node + 1, second)
         if opening_angle > 0:
             share = tree.moments[node, 0] / total_mass
-            tree.ball[node, OPENING] = _opening_distance(tree.ball[node, RADIUS], share, opening_angle)
+            radius, support = tree.ball[node, RADIUS], tree.ball[node, SUPPORT]
+            tree.ball[node, OPENING] = max(_opening_distance(radius, share, opening_angle), radius + support)
 
 
 @kernel

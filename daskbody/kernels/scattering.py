@@ -15,6 +15,7 @@ from .lanes import (
     Lanes,
     convert,
     count,
+    gather,
     lane_numbers,
     load,
     maximum,
@@ -26,57 +27,43 @@ from .lanes import (
     where,
 )
 from .pairs import Pairs
-from .random import stream_of, uniform
+from .random import mix, stream_of, uniform
 
-_STRETCHES = 64
-_STAMPS = 8192
+_STRETCHES = 32  # more would push a round's particles out of the first-level cache
+_STAMPS = 4096
 
 
 class Round(NamedTuple):
-    cursor: np.ndarray  # by stretch: its next pair
+    cursor: np.ndarray  # by stretch: rows of its next pair, and its end
     stamp: np.ndarray  # by the low bits of a particle: the last round that took it
-    labels: np.ndarray  # by pair: rows first, second, draw
-    exposure: np.ndarray
-    motion: (
-        np.ndarray
-    )  # by pair: rows of g, which become its change; the two masses, which become shares of it
+    taken: np.ndarray  # rows of the pair, its first and its second particle
+    motion: np.ndarray  # by pair: rows of the change of g, and the first particle's share of that
     luck: np.ndarray  # by pair: its draw for an event if it needs `interact`, and else -1
-    stream: np.ndarray
 
 
 def new_round() -> Round:
     return Round(
-        np.empty(_STRETCHES, np.int64),
+        np.empty((2, _STRETCHES), np.uint32),
         np.zeros(_STAMPS, np.uint8),
         np.zeros((3, _STRETCHES), np.int32),
-        np.zeros(_STRETCHES, np.float32),
-        np.ones((5, _STRETCHES)),
+        np.empty((4, _STRETCHES)),
         np.empty(_STRETCHES, np.float32),
-        np.empty(_STRETCHES, np.uint64),
     )
 
 
 @inline
-def _take(
-    pairs: Pairs, length: int, velocity: np.ndarray, mass: np.ndarray, mark: np.uint8, now: Round
-) -> int:
+def _take(pairs: Pairs, mark: np.uint8, now: Round) -> int:
     """Stamps that collide by their low bits only make a pair wait for a later round."""
-    taken, stretch = np.uint64(0), -(-length // _STRETCHES)
+    taken = np.uint64(0)
     for lane in range(_STRETCHES):
-        if now.cursor[lane] >= min((lane + 1) * stretch, length):
-            continue
-        pair = np.uint64(now.cursor[lane])
-        i, j = np.uint32(pairs.first[pair]), np.uint32(pairs.second[pair])
-        if (now.stamp[i & (_STAMPS - 1)] == mark) | (now.stamp[j & (_STAMPS - 1)] == mark):
-            continue
-        now.stamp[i & (_STAMPS - 1)] = now.stamp[j & (_STAMPS - 1)] = mark
-        now.cursor[lane] += 1
-        now.labels[0, taken], now.labels[1, taken], now.labels[2, taken] = i, j, pairs.draw[pair]
-        now.exposure[taken] = pairs.exposure[pair]
-        for axis in range(3):
-            now.motion[axis, taken] = velocity[axis, i] - velocity[axis, j]
-        now.motion[3, taken], now.motion[4, taken] = mass[i], mass[j]
-        taken += np.uint64(1)
+        pair = now.cursor[0, lane]
+        if pair < now.cursor[1, lane]:
+            i, j = pairs.first[pair], pairs.second[pair]
+            free = (now.stamp[i & (_STAMPS - 1)] != mark) & (now.stamp[j & (_STAMPS - 1)] != mark)
+            now.stamp[i & (_STAMPS - 1)] = now.stamp[j & (_STAMPS - 1)] = mark
+            now.taken[0, taken], now.taken[1, taken], now.taken[2, taken] = pair, i, j
+            now.cursor[0, lane] = pair + free
+            taken += np.uint64(free)
     return np.int64(taken)
 
 
@@ -112,27 +99,52 @@ def _rotation(g: Lanes, direction: Lanes, turn: Lanes, bits: Lanes) -> Lanes:
 
 
 @inline
-def _turn_gently(now: Round, at: int, taken: int, salt: np.uint64, law: Law, tally: np.ndarray) -> int:
-    """Replace g by its change for the pairs that are weak and have no event. Returns how many others."""
+def _only_events(law: Law) -> bool:
+    return bool(len(law.tables.frequent) == 1 and law.tables.frequent[0] == 0)
+
+
+@inline
+def _difference(values: np.ndarray, i: Lanes, j: Lanes) -> Lanes:
+    return gather(values, i) - gather(values, j)
+
+
+@inline
+def _turn_gently(
+    pairs: Pairs,
+    velocity: np.ndarray,
+    mass: np.ndarray,
+    now: Round,
+    at: int,
+    taken: int,
+    salt: np.uint64,
+    law: Law,
+    tally: np.ndarray,
+) -> int:
+    """Find the change of g for the pairs that are weak and have no event. Returns how many others."""
     tables, present = law.tables, lane_numbers() < taken - at
-    g = load(now.motion[0], at), load(now.motion[1], at), load(now.motion[2], at)
+    pair, i, j = load(now.taken[0], at), load(now.taken[1], at), load(now.taken[2], at)
+    g = _difference(velocity[0], i, j), _difference(velocity[1], i, j), _difference(velocity[2], i, j)
     x, y, z = convert(g[0], np.float32), convert(g[1], np.float32), convert(g[2], np.float32)
     speed2 = x * x + y * y + z * z
     inverse = rsqrt(maximum(speed2, 1e-30))
     speed = speed2 * inverse
-    path = where(present & (speed2 > 1e-30), speed * load(now.exposure, at), 0.0)
+    path = where(present & (speed2 > 1e-30), speed * gather(pairs.exposure, pair), 0.0)
     turn, chance = look_up(tables.frequent, speed) * path, look_up(tables.rare, speed) * path
     tally[TOO_SLOW] += count((path > 0) & (speed < tables.lowest_speed))
     tally[TOO_FAST] += count((path > 0) & (speed > tables.highest_speed))
 
-    stream = stream_of(load(now.labels[2], at), salt)
+    stream = stream_of(gather(pairs.draw, pair), salt)
     luck = uniform(convert(stream >> 32, np.int32))
     special = (luck < chance) | (turn + chance > STRONG) | (turn > (0.0 if law.drag_only else np.inf))
+    mass_i, mass_j = gather(mass, i), gather(mass, j)
+    share = mass_j / (mass_i + mass_j)
+    store(now.motion[3], at, share)
+    store(now.luck, at, where(special, luck, -1.0))
+    if _only_events(law):
+        return count(special)
+
     turn = where(special, 0.0, turn)
     change = _rotation(g, (x * inverse, y * inverse, z * inverse), turn, convert(stream, np.int32))
-
-    mass_i, mass_j = load(now.motion[3], at), load(now.motion[4], at)
-    share = mass_j / (mass_i + mass_j)
     if tables.energy_loss > 0:
         rate = convert(turn, np.float64) * tables.energy_loss
         shrink = rate * (1 - rate * (1 / 2 - rate * (1 / 6 - rate * (1 / 24))))  # 1 − exp(−rate)
@@ -144,27 +156,34 @@ def _turn_gently(now: Round, at: int, taken: int, salt: np.uint64, law: Law, tal
         energy = 0.5 * mass_i * share * (g[0] * g[0] + g[1] * g[1] + g[2] * g[2])
         tally[DISSIPATED] += total(where(present, energy * shrink * (2 - shrink), 0.0))
     for axis in range(3):
-        store(now.motion[axis], at, where(special, g[axis], change[axis]))
-    store(now.motion[4], at, share)
-    store(now.luck, at, where(special, luck, -1.0))
-    store(now.stream, at, stream)
+        store(now.motion[axis], at, change[axis])
     return count(special)
 
 
 @inline
-def _turn_fully(now: Round, k: int, law: Law, tally: np.ndarray) -> None:
-    g = now.motion[0, k], now.motion[1, k], now.motion[2, k]
-    new = interact(g, np.float64(now.exposure[k]), np.float64(now.luck[k]), now.stream[k], law, tally)
+def _turn_fully(
+    pairs: Pairs,
+    velocity: np.ndarray,
+    mass: np.ndarray,
+    now: Round,
+    k: int,
+    salt: np.uint64,
+    law: Law,
+    tally: np.ndarray,
+) -> None:
+    pair, i, j = now.taken[0, k], now.taken[1, k], now.taken[2, k]
+    g = velocity[0, i] - velocity[0, j], velocity[1, i] - velocity[1, j], velocity[2, i] - velocity[2, j]
+    stream = mix(np.uint64(np.uint32(pairs.draw[pair])) + salt)
+    new = interact(g, np.float64(pairs.exposure[pair]), np.float64(now.luck[k]), stream, law, tally)
     for axis in range(3):
         now.motion[axis, k] = new[axis] - g[axis]
         if law.tables.energy_loss > 0 or law.drag_only:
-            tally[DISSIPATED] += 0.5 * now.motion[3, k] * now.motion[4, k] * (g[axis] ** 2 - new[axis] ** 2)
+            tally[DISSIPATED] += 0.5 * mass[i] * now.motion[3, k] * (g[axis] ** 2 - new[axis] ** 2)
 
 
 @kernel
 def collide(
     pairs: Pairs,
-    length: int,
     velocity: np.ndarray,
     mass: np.ndarray,
     salt: np.uint64,
@@ -172,22 +191,25 @@ def collide(
     now: Round,
     tally: np.ndarray,
 ) -> None:
-    """Change `velocity` in place by the first `length` pairs, and add to `tally`."""
+    """Change `velocity` in place, and add to `tally`."""
+    left, mark = len(pairs.first), np.uint8(0)
     for lane in range(_STRETCHES):
-        now.cursor[lane] = lane * -(-length // _STRETCHES)
-    left, mark = length, np.uint8(0)
+        now.cursor[0, lane], now.cursor[1, lane] = lane * left // _STRETCHES, (lane + 1) * left // _STRETCHES
+    vx, vy, vz = velocity[0], velocity[1], velocity[2]
+    only_events = _only_events(law)
     while left:
         mark = np.uint8(mark + 1)
-        taken, special = _take(pairs, length, velocity, mass, mark, now), 0
+        taken, special = _take(pairs, mark, now), 0
         for at in range(0, taken, WIDTH):
-            special += _turn_gently(now, at, taken, salt, law, tally)
+            special += _turn_gently(pairs, velocity, mass, now, at, taken, salt, law, tally)
         for k in range(taken if special else 0):
             if now.luck[k] >= 0:
-                _turn_fully(now, k, law, tally)
-        for k in range(taken):
-            i, j, share = np.uint32(now.labels[0, k]), np.uint32(now.labels[1, k]), now.motion[4, k]
-            for axis in range(3):
-                change = now.motion[axis, k]
-                velocity[axis, i] += share * change
-                velocity[axis, j] -= (1 - share) * change
+                _turn_fully(pairs, velocity, mass, now, k, salt, law, tally)
+        for k in range(taken if special or not only_events else 0):
+            if only_events and now.luck[k] < 0:
+                continue
+            i, j, share = np.uint32(now.taken[1, k]), np.uint32(now.taken[2, k]), now.motion[3, k]
+            x, y, z = now.motion[0, k], now.motion[1, k], now.motion[2, k]
+            vx[i], vy[i], vz[i] = vx[i] + share * x, vy[i] + share * y, vz[i] + share * z
+            vx[j], vy[j], vz[j] = vx[j] - (1 - share) * x, vy[j] - (1 - share) * y, vz[j] - (1 - share) * z
         left -= taken

@@ -8,11 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel
-from .lanes import WIDTH, Lanes, absolute, convert, lane_numbers, load_where, maximum, nearest
+from .jit import inline
+from .lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    convert,
+    lane_numbers,
+    load_where,
+    maximum,
+    nearest,
+    only_if_reached,
+)
 
 LEAF_SIZE = WIDTH
-MAX_DEPTH = 128
+MAX_DEPTH = 96  # a key's 63 bits, and then halving
 
 FIRST, COUNT, SKIP = range(3)
 RADIUS, OPENING, SUPPORT = range(3, 6)
@@ -34,71 +44,6 @@ class Tree(NamedTuple):
     mass: np.ndarray
     support: np.ndarray  # float32: of the softening spline
     kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
-
-
-@inline
-def _split(keys: np.ndarray, start: int, stop: int, depth: int) -> int:
-    """Where the highest bit in which the keys differ turns on; the middle if there is none."""
-    differing = keys[start] ^ keys[stop - 1]
-    if differing == 0 or depth > MAX_DEPTH - 34:
-        return (start + stop) // 2
-    for shift in (1, 2, 4, 8, 16, 32):
-        differing |= differing >> shift
-    threshold = keys[stop - 1] & ~(differing >> 1)
-    length = stop - start
-    while length > 1:
-        half = length // 2
-        start += half * (keys[start + half] < threshold)
-        length -= half
-    return start + 1
-
-
-@kernel
-def link_nodes(keys: np.ndarray, links: np.ndarray, pending: np.ndarray) -> int:
-    """Split sorted keys into nodes. Returns their number, or -1 if `links` is too short."""
-    pending[0, 0], pending[0, 1], pending[0, 2] = 0, len(keys), 0
-    waiting, nodes = min(1, len(keys)), 0
-    while waiting:
-        waiting -= 1
-        start, stop, depth = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
-        while True:
-            if nodes == len(links):
-                return -1
-            links[nodes, FIRST], links[nodes, COUNT] = start, stop - start
-            nodes += 1
-            if stop - start <= LEAF_SIZE:
-                break
-            middle = _split(keys, start, stop, depth)
-            depth += 1
-            pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = middle, stop, depth
-            waiting += 1
-            stop = middle
-    for node in range(nodes - 1, -1, -1):
-        leaf = links[node, COUNT] <= LEAF_SIZE
-        links[node, SKIP] = node + 1 if leaf else links[links[node + 1, SKIP], SKIP]
-    return nodes
-
-
-@kernel
-def find_groups(links: np.ndarray, whole: np.ndarray, members: np.ndarray, edges: np.ndarray) -> int:
-    """Cut ascending `members` into groups, one for each topmost node that may stay `whole`.
-
-    The members of a leaf that may not go alone. Returns how many edges were written.
-    """
-    edges[0] = 0
-    written, taken, node = 1, 0, 0
-    while taken < len(members):
-        stop = links[node, FIRST] + links[node, COUNT]
-        if members[taken] < stop and not whole[node] and links[node, SKIP] > node + 1:
-            node += 1
-            continue
-        while taken < len(members) and members[taken] < stop:
-            taken += 1
-            if not whole[node] or taken == len(members) or members[taken] >= stop:
-                edges[written] = taken
-                written += 1
-        node = links[node, SKIP]
-    return written
 
 
 @inline
@@ -146,6 +91,7 @@ def largest_of(values: np.ndarray, members: np.ndarray) -> float:
 @inline
 def _gap(separation: float, width: float, period: float) -> float:
     if period > 0:
+        only_if_reached()
         separation -= period * np.rint(separation / period)
     gap = abs(separation) - width
     return (gap + abs(gap)) / 2  # max(gap, 0), which the compiler cannot turn into a branch
@@ -161,8 +107,17 @@ def gap_squared(a: Box, b: Box, period: float) -> float:
 
 
 @inline
-def wrap(separation: Lanes, period: float) -> Lanes:
-    return separation - period * nearest(separation * (1 / period)) if period > 0 else separation
+def wrap(x: Lanes, y: Lanes, z: Lanes, period: float) -> Lanes:
+    """Separations to the nearest image."""
+    if period > 0:
+        only_if_reached()
+        inverse = 1 / period
+        return (
+            x - period * nearest(x * inverse),
+            y - period * nearest(y * inverse),
+            z - period * nearest(z * inverse),
+        )
+    return x, y, z
 
 
 @inline
@@ -174,10 +129,12 @@ def leaf_lanes(tree: Tree, leaf: int) -> tuple[int, Lanes]:
 @inline
 def offsets(vectors: np.ndarray, first: int, present: Lanes, origin: Vector, period: float) -> Lanes:
     """Subtracting in float64 first is what lets float32 serve far from the origin."""
-    x = convert(wrap(load_where(vectors[0], first, present) - origin[0], period), np.float32)
-    y = convert(wrap(load_where(vectors[1], first, present) - origin[1], period), np.float32)
-    z = convert(wrap(load_where(vectors[2], first, present) - origin[2], period), np.float32)
-    return x, y, z
+    x, y = (
+        load_where(vectors[0], first, present) - origin[0],
+        load_where(vectors[1], first, present) - origin[1],
+    )
+    x, y, z = wrap(x, y, load_where(vectors[2], first, present) - origin[2], period)
+    return convert(x, np.float32), convert(y, np.float32), convert(z, np.float32)
 
 
 @inline
@@ -199,6 +156,5 @@ def outside_squared(x: Lanes, y: Lanes, z: Lanes, half: Vector) -> Lanes:
 
 @inline
 def squared_length(x: Lanes, y: Lanes, z: Lanes, period: float) -> Lanes:
-    if period > 0:
-        x, y, z = wrap(x, period), wrap(y, period), wrap(z, period)
+    x, y, z = wrap(x, y, z, period)
     return x * x + y * y + z * z

@@ -12,17 +12,27 @@ from .jit import inline
 from .lanes import (
     WIDTH,
     Lanes,
-    absolute,
     append,
     convert,
     count,
     gather_column,
     lane_numbers,
     load_where,
-    maximum,
     where,
 )
-from .tree import COUNT, FIRST, LARGEST, LARGEST_PASSIVE, MAX_DEPTH, SKIP, Box, Tree, wrap
+from .tree import (
+    COUNT,
+    FIRST,
+    LARGEST,
+    LARGEST_PASSIVE,
+    MAX_DEPTH,
+    SKIP,
+    Box,
+    Tree,
+    Vector,
+    outside_squared,
+    wrap,
+)
 
 _LEAVES = 256
 _WAITING, _NEXT_ROOT = range(2)
@@ -75,9 +85,17 @@ def unfinished(tree: Tree, walk: Walk) -> bool:
 
 
 @inline
-def _gap(tree: Tree, nodes: Lanes, axis: int, box: Box, period: float) -> Lanes:
-    apart = absolute(wrap(gather_column(tree.box, nodes, axis) - box[0][axis], period))
-    return convert(maximum(apart - gather_column(tree.box, nodes, 3 + axis) - box[1][axis], 0.0), np.float32)
+def node_offsets(rows: np.ndarray, nodes: Lanes, origin: Vector, period: float) -> Lanes:
+    """From `origin` to the point in the first three columns of each node's row."""
+    x, y = gather_column(rows, nodes, 0) - origin[0], gather_column(rows, nodes, 1) - origin[1]
+    x, y, z = wrap(x, y, gather_column(rows, nodes, 2) - origin[2], period)
+    return convert(x, np.float32), convert(y, np.float32), convert(z, np.float32)
+
+
+@inline
+def _half_width(tree: Tree, nodes: Lanes, axis: int, box: Box) -> Lanes:
+    """Of the node and the box together, rounded up by more than float32 can lose of the distance."""
+    return convert((gather_column(tree.box, nodes, 3 + axis) + box[1][axis]) * (1 + 1e-6), np.float32)
 
 
 @inline
@@ -99,12 +117,13 @@ def find_leaves(
             gather_column(tree.reach, nodes, LARGEST_PASSIVE),
             gather_column(tree.reach, nodes, LARGEST),
         )
-        x, y, z = (
-            _gap(tree, nodes, 0, box, period),
-            _gap(tree, nodes, 1, box, period),
-            _gap(tree, nodes, 2, box, period),
+        x, y, z = node_offsets(tree.box, nodes, box[0], period)
+        half = (
+            _half_width(tree, nodes, 0, box),
+            _half_width(tree, nodes, 1, box),
+            _half_width(tree, nodes, 2, box),
         )
-        near = x * x + y * y + z * z <= reach[0] + size * (reach[1] + size * reach[2])
+        near = outside_squared(x, y, z, half) <= reach[0] + size * (reach[1] + size * reach[2])
         near &= present & (size > 0) & (inside > 0)
         leaf = near & (gather_column(tree.links, nodes, SKIP) == nodes + 1)
         append(walk.leaves, found, nodes, leaf)

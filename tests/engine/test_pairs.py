@@ -49,13 +49,13 @@ def visits(monkeypatch):
     """Every (id, id, exposure) that reaches the scattering kernel."""
     seen, collide = [], encounters.collide
 
-    def spy(pairs, length, velocity, mass, *rest):
+    def spy(pairs, velocity, mass, *rest):
         ids = np.searchsorted(MASS, mass)
-        a, b = ids[pairs.first[:length]], ids[pairs.second[:length]]
+        a, b = ids[pairs.first], ids[pairs.second]
         seen.extend(
             zip(np.minimum(a, b).tolist(), np.maximum(a, b).tolist(), pairs.exposure.tolist(), strict=True)
         )
-        collide(pairs, length, velocity, mass, *rest)
+        collide(pairs, velocity, mass, *rest)
 
     monkeypatch.setattr(encounters, "collide", spy)
     return seen

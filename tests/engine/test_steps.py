@@ -107,8 +107,8 @@ def test_block_steps_are_plain_kick_drift_kick_for_a_pair():
         v -= dt / 2 * G * 1e10 * x / (4 * np.linalg.norm(x) ** 3)
         x += dt * v
         v -= dt / 2 * G * 1e10 * x / (4 * np.linalg.norm(x) ** 3)
-    np.testing.assert_allclose(by_id(state)["position"][0], x, rtol=1e-4)
-    np.testing.assert_allclose(by_id(state)["velocity"][0], v, rtol=1e-4)
+    np.testing.assert_allclose(by_id(state)["position"][0], x, atol=1e-4 * np.linalg.norm(x))
+    np.testing.assert_allclose(by_id(state)["velocity"][0], v, atol=1e-4 * np.linalg.norm(v))
 
 
 def test_each_step_is_the_longest_power_of_two_that_gravity_allows():

@@ -57,7 +57,7 @@ def scattered(relative, exposure, frequent=0.0, rare=0.0):
     )
     velocity, tally = np.concatenate([relative, 0 * relative]).T.copy(), new_tally()
     pairs = Pairs(first, first + count, draws, np.full(count, exposure, np.float32))
-    collide(pairs, count, velocity, np.ones(2 * count), np.uint64(5), law, new_round(), tally)
+    collide(pairs, velocity, np.ones(2 * count), np.uint64(5), law, new_round(), tally)
     return (velocity[:, :count] - velocity[:, count:]).T, tally
 
 
