@@ -66,7 +66,7 @@ class History:
 def evolve(bench: Bench, model: str, count: int, step: float, reference_count: int) -> History:
     scattering = {"model": model, "sigma_transfer": f"{SIGMA_TRANSFER} cm^2/g"}
     gas = single_speed_gas(count, SIZE, DENSITY, SPEED)
-    data = bench.run(box_settings(SIZE, scattering, step, TIMES), gas).data
+    data = bench.run(box_settings(SIZE, scattering, step, TIMES), gas, chunks=2).data
 
     random = np.random.default_rng(2)
     velocity, reference = SPEED * directions(reference_count, random), {}
@@ -78,7 +78,7 @@ def evolve(bench: Bench, model: str, count: int, step: float, reference_count: i
 
 def solve(bench: Bench) -> Result:
     # Fewer than the paper's particles could not decide a distance of 0.035, so the default saves on steps.
-    step, reference_count = (0.012, 200_000) if bench.full else (0.25, 50_000)
+    step, reference_count = (0.012, 200_000) if bench.full else (0.5, 50_000)
     histories = [evolve(bench, model, 10_000, step, reference_count) for model in ("frequent", "rare")]
     return Result([check for history in histories for check in history.checks()], partial(draw, histories))
 
