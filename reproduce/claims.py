@@ -23,7 +23,7 @@ def value(mean: float, error: float, digits: int = 0) -> str:
 
 def peaks(table: xr.Dataset, method: str = "kde") -> xr.Dataset:
     """A merger's table in the form that ds.nbody.peaks() gives."""
-    one = table.sel(method=method, drop=True)
+    one = table.sel(finder=method, drop=True)
     position = xr.concat([one.position_0, one.position_1], pd.Index([0, 1], name="halo"))
     return one.assign(position=position).assign_attrs(method=method, scale_radius=SCALE_RADIUS)
 

@@ -12,6 +12,8 @@ MODELS = ("frequent", "rare")
 # Transfer cross-sections in cm²/g. Those of the Hernquist halo are keyed by the paper's σ̂.
 HERNQUIST_SIGMAS = {0.3: 0.227, 1: 0.757, 3: 2.272, 10: 7.574}
 MERGER_SIGMAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.5, 5.0)
+# In Gyr, past the second pericentre. A weaker drag lets the haloes fly further before they return.
+_MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.3, 2.5: 3.2, 3.5: 3.1, 5: 3.0}
 
 COLLAPSE_FACTOR = 30
 CENTRAL_PARTICLES = 100
@@ -24,10 +26,12 @@ class Run:
     problem: str  # hernquist, merger, lone (one halo of the merger) or collapse
     model: str = "none"
     sigma: float = 0.0
+    velocities: str = ""  # in place of the example's
 
     @property
     def name(self) -> str:
-        return f"{self.problem}-{self.model}" + (f"-{self.sigma:g}" if self.sigma else "")
+        parts = self.problem, self.model, f"{self.sigma:g}" if self.sigma else "", self.velocities
+        return "-".join(filter(None, parts))
 
     def settings(self) -> dict:
         """The bundled example, with this run's scattering."""
@@ -37,15 +41,15 @@ class Run:
             overrides.append(f"scattering.model={self.model}")
             overrides.append("scattering.sigma_transfer=" + (f"{self.sigma} cm^2/g" if self.sigma else ""))
         if self.problem == "merger":
-            # Little happens before the haloes meet. A weaker drag lets them fly further before they return.
-            end = 4.6 if self.sigma == 0 else 4.1 if self.sigma <= 1 else 3.8 if self.sigma <= 2.5 else 3.4
-            times = [0.4, 0.8, 1.2, 1.6] + [step / 20 for step in range(33, round(20 * end))]
-            overrides += [f"time.end={end} Gyr", f"output.times={[f'{time} Gyr' for time in times]}"]
+            overrides.append(f"time.end={_MERGER_ENDS[self.sigma]} Gyr")
         if self.problem == "lone":
             overrides += ["time.end=4 Gyr", "output.every=0.8 Gyr"]
         if self.problem == "collapse":
             overrides += [f"scattering.model={self.model}", f"time.end={_COLLAPSE_STAGE} Gyr"]
         settings = config.load(example, overrides).to_dict()
+        for entry in settings["initial"]:
+            if self.velocities and "velocities" in entry:
+                entry["velocities"] = self.velocities
         if self.problem == "lone":
             entries = settings["initial"]
             settings["initial"] = [
@@ -58,7 +62,9 @@ class Run:
 
 RUNS = (
     Run("lone"),
+    Run("lone", velocities="jeans"),
     Run("merger"),
+    Run("merger", velocities="jeans"),
     *(Run("merger", model, sigma) for sigma in MERGER_SIGMAS for model in MODELS),
     Run("hernquist"),
     *(Run("hernquist", model, sigma) for sigma in HERNQUIST_SIGMAS.values() for model in MODELS),
@@ -78,7 +84,8 @@ def _has_collapsed(ds: xr.Dataset, densities: list[float]) -> bool:
 def finish(run: Run, store: Path, threads: int | None) -> xr.Dataset:
     """Start the run, or go on from its checkpoint."""
     if store.exists():
-        ds = daskbody.resume(store, threads=threads)
+        end = None if run.problem == "collapse" else run.settings()["time"]["end"]
+        ds = daskbody.resume(store, until=end, threads=threads)
     else:
         ds = daskbody.run(run.settings(), store, threads=threads, chunks=1)
     densities: list[float] = []

@@ -13,7 +13,7 @@ _INDEX = {
     "hernquist": ["time"],
     "collapse": ["time"],
     "lone": ["time", "radius"],
-    "merger": ["time", "method", "species"],
+    "merger": ["time", "finder", "species"],
 }
 
 
@@ -49,7 +49,9 @@ def _lone(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _merger(ds: xr.Dataset) -> xr.Dataset:
-    methods = xr.DataArray(["kde", "most_bound"], dims="method")
+    # Little happens before the haloes meet.
+    ds = ds.isel(time=(ds.time > 1.6) | (np.arange(ds.sizes["time"]) % 8 == 0))
+    methods = xr.DataArray(["kde", "most_bound"], dims="finder")
     peaks = xr.concat([ds.nbody.peaks(str(method)) for method in methods.values], methods)
     table = peaks[["half_separation", "half_separation_error"]]
     table["position_0"], table["position_1"] = (peaks.position.sel(halo=h, drop=True) for h in (0, 1))
