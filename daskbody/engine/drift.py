@@ -91,7 +91,7 @@ def _with_sizes(tree: Tree, chunk: Chunk, moment: Moment) -> Tree:
 def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Rules, moment: Moment) -> Drifted:
     """New kernel sizes for the active particles.
 
-    Without `foreign` particles a size can only come out too large, so it safely tells how far to look for them.
+    Without `foreign` particles a size can only come out too large, so it tells how far to look for them.
     """
     assert rules.scattering is not None
     if not len(drifted.seekers):

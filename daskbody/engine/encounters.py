@@ -1,6 +1,6 @@
 """Scatters the pairs within one set of particles, or between two, in an order that threads do not affect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from .clock import Moment
 from .rules import Rules
 from .threads import spread
 
-_ROOM = 80_000  # pairs that are found before they are scattered
+_ROOM = 100_000  # pairs that are found before they are scattered
 _WAVE = 64  # segments that may run side by side; it bounds the memory for pairs that wait
 
 
@@ -46,7 +46,7 @@ def add_tallies(tallies: list[np.ndarray]) -> np.ndarray:
 def _find(
     seekers: Party, edges: np.ndarray, sought: Party, partners: int, rules: Rules, moment: Moment
 ) -> Iterator[Pairs]:
-    """The pairs of some groups, list by list. Each list is overwritten by the next, and has slack behind it."""
+    """The pairs of some groups, list by list. The next overwrites each, and each has slack behind it."""
     assert rules.scattering is not None
     clock, salt = moment.now, moment.salt(rules.seed, "sampling")
     query = Query(
@@ -76,6 +76,15 @@ def _first(pairs: Pairs, count: int) -> Pairs:
     return Pairs(*(array[:count] for array in pairs))
 
 
+def _copied(lists: list[Pairs]) -> Pairs:
+    """The lists as one, with the slack behind it that the kernels' last lanes need."""
+    count = sum(len(pairs.first) for pairs in lists)
+    joined = _first(search.new_pairs(count), count)
+    for target, *parts in zip(joined, *lists, strict=True):
+        np.concatenate(parts, out=target)
+    return joined
+
+
 def _collide(
     pairs: Pairs, velocity: np.ndarray, mass: np.ndarray, rules: Rules, moment: Moment
 ) -> np.ndarray:
@@ -88,38 +97,63 @@ def _collide(
 
 
 def _waves(party: Party, rules: Rules) -> list[list[np.ndarray]]:
-    """The seekers in segments of consecutive groups. The cuts shape the result, so they depend on counts alone."""
+    """The seekers in segments. The cuts shape the result, so they depend on counts alone."""
     assert rules.scattering is not None
     groups = trees.group(party.crowd.tree, party.seekers, search.GROUP_SIZE, alike=True)
-    size = np.clip(len(party.seekers) // 16 + 1, 512, 32768 if rules.scattering.sampled else 8192)
+    size = np.clip(len(party.seekers) // 16 + 1, 1024, 32768 if rules.scattering.sampled else 8192)
     segments = trees.batches(groups, int(size))
     return [segments[start : start + _WAVE] for start in range(0, len(segments), _WAVE)]
+
+
+@dataclass(frozen=True)
+class _Region:
+    """A range of particles that one thread owns, and what it has left to do."""
+
+    start: int
+    stop: int
+    waiting: list[Pairs]  # their second particle lies outside
+    tallies: list[np.ndarray]
 
 
 def scatter_within(party: Party, rules: Rules, moment: Moment) -> np.ndarray:
     """Changes `party.velocity` in place, and returns the tally.
 
     A segment owns the particles from its first seeker to its last, and scatters the pairs among them as it
-    finds them. Pairs that reach beyond it wait until no segment runs.
+    finds them. Pairs that reach beyond it wait, while neighbouring regions merge until one owns everything.
     """
     mass = party.crowd.tree.mass
 
-    def scatter(edges: np.ndarray) -> tuple[list[np.ndarray], list[Pairs]]:
-        start, stop = int(party.seekers[edges[0]]), int(party.seekers[edges[-1] - 1]) + 1
-        tallies, waiting = [], []
-        for pairs in _find(party, edges, party, LATER, rules, moment):
+    def work_off(lists: Iterable[Pairs], start: int, stop: int) -> _Region:
+        region = _Region(start, stop, [], [])
+        for pairs in lists:
             found = len(pairs.first)
             aside = search.new_pairs(found)
             owned = search.set_aside(pairs, found, start, stop, aside)
-            tallies.append(_collide(_first(pairs, owned), party.velocity, mass, rules, moment))
+            region.tallies.append(_collide(_first(pairs, owned), party.velocity, mass, rules, moment))
             if owned < found:
-                waiting.append(Pairs(*map(np.copy, _first(aside, found - owned))))
-        return tallies, waiting
+                region.waiting.append(_copied([_first(aside, found - owned)]))
+        return region
+
+    def segment(edges: np.ndarray) -> _Region:
+        start, stop = int(party.seekers[edges[0]]), int(party.seekers[edges[-1] - 1]) + 1
+        return work_off(_find(party, edges, party, LATER, rules, moment), start, stop)
+
+    def merge(parts: list[_Region]) -> _Region:
+        lists, last = [pairs for part in parts for pairs in part.waiting], len(parts) == len(regions)
+        if lists and sum(len(pairs.first) for pairs in lists) < _ROOM:
+            lists = [_copied(lists)]
+        return work_off(lists, 0 if last else parts[0].start, len(mass) if last else parts[-1].stop)
 
     tallies = []
     for wave in _waves(party, rules):
-        for done, waiting in spread(scatter, wave, moment.threads):
-            tallies += done + [_collide(pairs, party.velocity, mass, rules, moment) for pairs in waiting]
+        regions = spread(segment, wave, moment.threads)
+        while True:
+            tallies += [tally for region in regions for tally in region.tallies]
+            if not any(region.waiting for region in regions):
+                break
+            regions = spread(
+                merge, [regions[at : at + 4] for at in range(0, len(regions), 4)], moment.threads
+            )
     return add_tallies(tallies)
 
 

@@ -31,7 +31,8 @@ def _checked(position: ArrayLike, mass: ArrayLike, softening: ArrayLike) -> tupl
     ):
         if value.shape not in ((), (len(position),)):
             raise InputError(
-                f"{name} has the shape {value.shape}. Give one number, or one for each of {len(position)} particles."
+                f"{name} has the shape {value.shape}. "
+                f"Give one number, or one for each of {len(position)} particles."
             )
         arrays.append(np.broadcast_to(value, len(position)))
     for name, good, must in (

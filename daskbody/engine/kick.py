@@ -1,4 +1,4 @@
-"""Gravity on a chunk's active particles, the kick that ends their steps, and the step that gravity allows next."""
+"""Gravity on a chunk's active particles, the kick that ends their steps, and the next step it allows."""
 
 from dataclasses import dataclass, replace
 
@@ -15,9 +15,8 @@ from .drift import UPDATE_WORK, Drifted
 from .rules import Rules
 from .threads import ranges, spread
 
-_FEW = (
-    256  # particles: so few walk the tree one by one, which keeps float32 exact for a close pair among them
-)
+# So few particles walk the tree one by one, which keeps float32 exact for a close pair among them.
+_FEW = 256
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The scattering stages of a step: inside each chunk, between boundary blocks, and the step that it allows next."""
+"""The scattering stages of a step: inside each chunk, between boundary blocks, and the next step's limit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

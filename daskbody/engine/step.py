@@ -77,9 +77,9 @@ def advance(executor: Executor, state: State, next_output: float) -> State:
         clock = clock.opened(next_output, state.rules.longest_step)
     if pace.step is not None and pace.step < clock.top_step / TICKS:
         raise RunError(
-            f"The time step collapsed at {clock.time:.6g} Gyr: particle {pace.particle} asks for {pace.step:.3g} Gyr, "
-            f"and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger gravity.softening, a shorter "
-            "time.max_step or a fixed time.step, and check the units of the input."
+            f"The time step collapsed at {clock.time:.6g} Gyr: particle {pace.particle} asks for "
+            f"{pace.step:.3g} Gyr, and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger "
+            "gravity.softening, a shorter time.max_step or a fixed time.step, and check the input's units."
         )
     # By the time that particles have had one update each on average, the borders have begun to blur.
     stale = layout.updates_at_cut is None or state.ledger.particle_updates - layout.updates_at_cut >= sum(
@@ -146,9 +146,10 @@ def _booked(
         seconds.update(spent)
     if state.rules.scattering and any(report.tally[TOO_FAST] for report in told):
         raise RunError(
-            f"At {moment.now.time:.6g} Gyr two particles met faster than {state.rules.scattering.law.tables.highest_speed:g} km/s, "
-            "where the cross-section's table ends. Extend the table, or set scattering.above_table to "
-            '"constant", "power_law" or "zero", and start the run again.'
+            f"At {moment.now.time:.6g} Gyr two particles met faster than "
+            f"{state.rules.scattering.law.tables.highest_speed:g} km/s, where the cross-section's table "
+            'ends. Extend the table, or set scattering.above_table to "constant", "power_law" or "zero", '
+            "and start the run again."
         )
     totals, work = (
         reports.add_up(told, moment.now.time)

@@ -1,4 +1,4 @@
-"""Spreads one task's kernels over threads. The pieces are fixed first, so no result depends on who ran them."""
+"""Spreads one task's kernels over threads. No result depends on which thread ran a piece."""
 
 import functools
 import itertools

@@ -44,7 +44,7 @@ def _mark(
     path: np.ndarray,
     needed: np.ndarray,
 ) -> None:
-    """A node asks only the cells that needed its parent. `path` holds each ancestor's SKIP and list length."""
+    """A node asks only the cells that needed its parent. `path` has each ancestor's SKIP and list size."""
     node = depth = 0
     path[0, 0], path[0, 1] = len(tree.links), len(cells)
     while node < len(tree.links):

@@ -217,7 +217,9 @@ def find_pairs(
 ) -> tuple[int, int]:
     """Fill `work.pairs` from the groups between `edges`. Returns how many groups fitted, and their pairs."""
     groups = found = 0
-    while groups < len(edges) - 1:
+    while groups < len(edges) - 1 and found < 0.75 * len(
+        work.pairs.first
+    ):  # a group that overflows is redone
         more = _group_pairs(seekers, active[edges[groups] : edges[groups + 1]], sought, query, work, found)
         if more < 0:
             break

@@ -13,6 +13,7 @@ from .jit import inline, kernel
 from .lanes import (
     WIDTH,
     Lanes,
+    append,
     convert,
     count,
     gather,
@@ -30,12 +31,13 @@ from .pairs import Pairs
 from .random import mix, stream_of, uniform
 
 _STRETCHES = 32  # more would push a round's particles out of the first-level cache
-_STAMPS = 4096
+_STAMPS = 8192
 
 
 class Round(NamedTuple):
     cursor: np.ndarray  # by stretch: rows of its next pair, and its end
     stamp: np.ndarray  # by the low bits of a particle: the last round that took it
+    offered: np.ndarray  # by stretch: rows of its next pair's two particles, and whether both are free
     taken: np.ndarray  # rows of the pair, its first and its second particle
     motion: np.ndarray  # by pair: rows of the change of g, and the first particle's share of that
     luck: np.ndarray  # by pair: its draw for an event if it needs `interact`, and else -1
@@ -43,8 +45,9 @@ class Round(NamedTuple):
 
 def new_round() -> Round:
     return Round(
-        np.empty((2, _STRETCHES), np.uint32),
+        np.empty((2, _STRETCHES), np.int32),
         np.zeros(_STAMPS, np.uint8),
+        np.zeros((3, _STRETCHES), np.int32),
         np.zeros((3, _STRETCHES), np.int32),
         np.empty((4, _STRETCHES)),
         np.empty(_STRETCHES, np.float32),
@@ -54,17 +57,30 @@ def new_round() -> Round:
 @inline
 def _take(pairs: Pairs, mark: np.uint8, now: Round) -> int:
     """Stamps that collide by their low bits only make a pair wait for a later round."""
-    taken = np.uint64(0)
+    cursor, end, stamp = now.cursor[0], now.cursor[1], now.stamp
+    first, second, free = now.offered[0], now.offered[1], now.offered[2]
+    for at in range(0, _STRETCHES, WIDTH):
+        left = load(cursor, at) < load(end, at)
+        pair = where(left, load(cursor, at), 0)
+        store(first, at, gather(pairs.first, pair))
+        store(second, at, gather(pairs.second, pair))
+        store(free, at, where(left, splat(np.int32(1)), 0))
     for lane in range(_STRETCHES):
-        pair = now.cursor[0, lane]
-        if pair < now.cursor[1, lane]:
-            i, j = pairs.first[pair], pairs.second[pair]
-            free = (now.stamp[i & (_STAMPS - 1)] != mark) & (now.stamp[j & (_STAMPS - 1)] != mark)
-            now.stamp[i & (_STAMPS - 1)] = now.stamp[j & (_STAMPS - 1)] = mark
-            now.taken[0, taken], now.taken[1, taken], now.taken[2, taken] = pair, i, j
-            now.cursor[0, lane] = pair + free
-            taken += np.uint64(free)
-    return np.int64(taken)
+        if free[lane]:
+            i, j = first[lane] & (_STAMPS - 1), second[lane] & (_STAMPS - 1)
+            if (stamp[i] == mark) | (stamp[j] == mark):
+                free[lane] = 0
+            else:
+                stamp[i] = stamp[j] = mark
+    taken = 0
+    for at in range(0, _STRETCHES, WIDTH):
+        chosen = load(free, at) > 0
+        append(now.taken[0], taken, load(cursor, at), chosen)
+        append(now.taken[1], taken, load(first, at), chosen)
+        append(now.taken[2], taken, load(second, at), chosen)
+        store(cursor, at, load(cursor, at) + load(free, at))
+        taken += count(chosen)
+    return taken
 
 
 @inline
@@ -122,7 +138,7 @@ def _turn_gently(
 ) -> int:
     """Find the change of g for the pairs that are weak and have no event. Returns how many others."""
     tables, present = law.tables, lane_numbers() < taken - at
-    pair, i, j = load(now.taken[0], at), load(now.taken[1], at), load(now.taken[2], at)
+    pair, i, j = where(present, load(now.taken[0], at), 0), load(now.taken[1], at), load(now.taken[2], at)
     g = _difference(velocity[0], i, j), _difference(velocity[1], i, j), _difference(velocity[2], i, j)
     x, y, z = convert(g[0], np.float32), convert(g[1], np.float32), convert(g[2], np.float32)
     speed2 = x * x + y * y + z * z
