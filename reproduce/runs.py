@@ -18,7 +18,7 @@ _MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.3, 2.5: 3.2, 3.5: 3.1, 
 COLLAPSE_FACTOR = 30
 CENTRAL_PARTICLES = 100
 _COLLAPSE_STAGE = 0.25  # Gyr between looks at the central density
-_COLLAPSE_LIMIT = 30.0  # Gyr; twice the expected collapse time
+_COLLAPSE_LIMIT = 21.0  # Gyr; twice the expected collapse time
 
 
 @dataclass(frozen=True)
