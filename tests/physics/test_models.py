@@ -38,6 +38,7 @@ class ModelSuite:
                 expected, rel=self.tolerance, abs=0
             )
 
+    @pytest.mark.filterwarnings("ignore:.*its values are multiplied")
     def test_the_setting_gives_its_own_definition_at_rest(self, settings):
         others = {name: value for name, value in settings.items() if not name.startswith("sigma_")}
         for definition in self.definitions:

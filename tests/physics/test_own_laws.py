@@ -72,6 +72,11 @@ def test_a_setting_rescales_a_table_that_then_needs_no_unit(law):
     assert totals(model, 10, 20) == pytest.approx([2, 0.5], rel=1e-6)
 
 
+def test_a_table_with_a_unit_is_not_rescaled_in_silence(law):
+    with pytest.warns(AccuracyWarning, match="multiplied by 0.25"):
+        law(HEADER + ROWS, sigma_transfer="1 cm^2/g")
+
+
 @pytest.mark.parametrize(
     ("settings", "slow", "fast", "guarded"),
     [

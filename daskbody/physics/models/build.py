@@ -1,8 +1,10 @@
 """From the [scattering] settings to a model."""
 
+import warnings
+
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody._errors import AccuracyWarning, InputError
 from daskbody.config.scattering import FUNCTION, ScatteringSettings
 from daskbody.kernels.tables import SPEEDS, ScatteringTables
 from daskbody.physics.models.extremes import Frequent, Rare, SpeedDependence
@@ -56,11 +58,11 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
             "Pass the function again, or the path of a table."
         )
     if callable(settings.table):
-        source = "scattering.table"
+        source, has_unit = "scattering.table", True
         speeds, rows = sample_law(settings.table, purely_rare=settings.cutoff_angle == 0)
     else:
         source = settings.table
-        speeds, rows = read_law(settings.table, needs_unit=settings.sigma is None)
+        speeds, rows, has_unit = read_law(settings.table, needs_unit=settings.sigma is None)
     law = Tabulated(
         speeds,
         rows,
@@ -75,10 +77,10 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
             f'{source}: above_table = "power_law" finds no usable slope between the two highest speeds, '
             'where the cross-section is zero or rises faster than g⁴. Use "constant" or "zero".'
         )
-    return _normalised(law, source, *settings.sigma) if settings.sigma else law
+    return _normalised(law, source, has_unit, *settings.sigma) if settings.sigma else law
 
 
-def _normalised(law: Tabulated, source: str, definition: str, value: float) -> Tabulated:
+def _normalised(law: Tabulated, source: str, has_unit: bool, definition: str, value: float) -> Tabulated:
     """The law scaled to have this cross-section at its lowest speed."""
     lowest = max(law.speeds[0], SPEEDS[0])
     found = getattr(law.cross_sections(np.array([lowest])), definition)[0]
@@ -86,5 +88,13 @@ def _normalised(law: Tabulated, source: str, definition: str, value: float) -> T
         raise InputError(
             f"{source}: sigma_{definition} sets the law's value at its lowest speed, {lowest:g} km/s, "
             "but the law is zero there. Leave the setting out, and give the values with their unit."
+        )
+    if has_unit and abs(value / found - 1) > 0.01:
+        # The setting may be left over from the model that the table replaced.
+        warnings.warn(
+            f"{source}: its values are multiplied by {value / found:.4g}, so that it has the given "
+            f"sigma_{definition} at its lowest speed. Leave that setting out to use them as they are.",
+            AccuracyWarning,
+            stacklevel=2,
         )
     return law.scaled(value / found)

@@ -26,12 +26,15 @@ _LIGHT = 299_792.458  # km/s
 _NEGLIGIBLE = 1e-3  # share of σ_total that may lie beyond a row's last angle
 
 
-def read_law(path: str, *, needs_unit: bool) -> tuple[np.ndarray, tuple[Row, ...]]:
-    """The table's speeds, and a row of angles for each. Without a column of speeds there is one row."""
+def read_law(path: str, *, needs_unit: bool) -> tuple[np.ndarray, tuple[Row, ...], bool]:
+    """The table's speeds, a row of angles for each, and whether the values have a unit.
+
+    Without a column of speeds there is one row.
+    """
     table = read_table(path, lambda label: _meaning(name_and_unit(label)[0]) is not None)
     columns = _find_columns(table)
     turn = _turns(table, columns)
-    value = _values(table, columns, needs_unit)
+    value, has_unit = _values(table, columns, needs_unit)
     speed = np.zeros(len(table))
     if "speed" in columns:
         speed = _column(table, columns["speed"], "velocity", "km/s")
@@ -56,7 +59,7 @@ def read_law(path: str, *, needs_unit: bool) -> tuple[np.ndarray, tuple[Row, ...
     for row, group in zip(rows, groups, strict=True):
         _check_coverage(table, row, group, largest)
     _warn_if_coarse(table, rows, groups)
-    return speeds, rows
+    return speeds, rows, has_unit
 
 
 def _meaning(name: str) -> str | None:
@@ -126,16 +129,17 @@ def _turns(table: Table, columns: dict[str, int]) -> np.ndarray:
     return np.clip(1 - cosine, 0, 2)
 
 
-def _values(table: Table, columns: dict[str, int], needs_unit: bool) -> np.ndarray:
+def _values(table: Table, columns: dict[str, int], needs_unit: bool) -> tuple[np.ndarray, bool]:
     index = columns.get("dsigma_dcos", columns.get("dsigma_domega", -1))
     if "dsigma_dcos" in columns and re.search(r"(?i)\bsr\b", table.units[index] or ""):
         raise InputError(
             f"{table.layout.path}: the unit of {table.names[index]} has sr in it, which dσ/dcos θ has not. "
             "If the values are per solid angle, name the column dsigma_domega."
         )
-    value = _column(table, index, "cross_section", "cm^2/g") if needs_unit else table.numbers(index)
+    has_unit = needs_unit or table.units[index] is not None
+    value = _column(table, index, "cross_section", "cm^2/g") if has_unit else table.numbers(index)
     _require(table, index, np.isfinite(value) & (value >= 0), "finite and not negative")
-    return value if "dsigma_dcos" in columns else 2 * np.pi * value
+    return value if "dsigma_dcos" in columns else 2 * np.pi * value, has_unit
 
 
 def _check_coverage(table: Table, row: Row, lines: np.ndarray, largest: float) -> None:
