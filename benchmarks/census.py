@@ -1,4 +1,4 @@
-"""An executor that runs tasks one by one and counts what a cluster with one worker a chunk would have to do."""
+"""An executor that runs tasks one by one, and counts what a cluster with one worker a chunk would do."""
 
 import time
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class Census:
         return held, [values[task.key] for task in fetch]
 
     def count(self, repartitioning):
-        """Of the graphs since `clear`. Each waits for the one before, and a worker runs one task at a time."""
+        """Of the graphs since `clear`. Each waits for the one before, and so does each task of a worker."""
         graphs = [
             [task for task in tasks if (task.key[0] in REPARTITIONING) == repartitioning]
             for tasks in self._graphs

@@ -63,7 +63,7 @@ def run_on_two_workers(settings, chunks, before_step=lambda: None):
         _api._run(settings, store, progress=False, dataset=False, stopping=stopping, **place)
 
 
-def steps(count=5000):
+def steps(count=5000, chunks=2):
     """Memory over many steps, with repartitioning, snapshots and checkpoints on the way."""
     times = ["time.max_step=", "time.step=0.001 Gyr", f"time.end={(count + 1) / 1000} Gyr"]
     output = ["output.every=0.5 Gyr", "output.checkpoint_every=1 min"]
@@ -76,7 +76,7 @@ def steps(count=5000):
             print(f"| {done} | {driver.memory_info().rss / MB:.1f} | {worker / MB:.1f} |", flush=True)
 
     print("| steps | driver with scheduler, MB | larger worker, MB |\n| --- | --- | --- |")
-    run_on_two_workers(halo(300, "scattering=", *times, *output), 2, before_step)
+    run_on_two_workers(halo(300, "scattering=", *times, *output), chunks, before_step)
 
 
 def peak_memory(count):
@@ -127,7 +127,7 @@ def processes(particles=1_000_000, rounds=3):
         print(f"{name}: {last[name][0]} block steps, {last[name][1]:,} updates, in {listed} s")
     threads, workers, alone = (np.median(taken) for taken in seconds.values())
     print(
-        f"processes / threads: {workers / threads:.2f} on the same chunks, {workers / alone:.2f} against one chunk"
+        f"processes / threads: {workers / threads:.2f}; against threads with one chunk: {workers / alone:.2f}"
     )
 
 
@@ -142,7 +142,7 @@ def full_step(particles, chunks):
 
 def graph(particles=1_000_000):
     """Tasks, bytes and the longest chain of one step, with one worker a chunk."""
-    print("| chunks | part | tasks | tasks a chunk | MB moved | MB of arguments | longest chain, tasks | CPU s "
+    print("| chunks | part | tasks | tasks a chunk | MB moved | MB of arguments | longest chain | CPU s "
           "| CPU s on the slowest chain |\n" + "| --- " * 9 + "|")  # fmt: skip
     each = {}
     for chunks in (8, 64, 256):
@@ -150,15 +150,16 @@ def graph(particles=1_000_000):
             each[part, chunks] = found.tasks / chunks
             print(
                 f"| {chunks} | {part} | {found.tasks} | {found.tasks / chunks:.1f} | {found.moved / MB:.0f} "
-                f"| {found.arguments / MB:.1f} | {found.chain} | {found.seconds:.1f} | {found.critical:.2f} |",
+                f"| {found.arguments / MB:.1f} | {found.chain} | {found.seconds:.1f} "
+                f"| {found.critical:.2f} |",
                 flush=True,
             )
     print(f"tasks a chunk in a step, 256 against 64 chunks: {each['step', 256] / each['step', 64]:.2f}")
 
 
 def seconds_a_task():
-    """CPU time of the driver and its scheduler for each task of real steps. It does not depend on their size."""
-    settings, census = halo(4000, "time.max_step=", "time.step=0.002 Gyr"), Census()
+    """CPU time of the driver and its scheduler for each task of real steps, on a tiny halo."""
+    settings, census = halo(4000, "time.max_step=", "time.step=0.005 Gyr"), Census()
     with connect(settings, "unused.zarr", cluster="local", workers=2, threads=1) as session:
         session.check_workers(Path.cwd())
         for executor in (census, session.executor):
@@ -173,9 +174,12 @@ def seconds_a_task():
 
 
 def merger_pace(share):
-    """Block steps and updates a particle in one top step of the paper's merger, with a share of its particles."""
+    """Block steps, and updates a particle, of the paper's merger: from one top step of a smaller one."""
     counts = [f"initial.{entry}.particles={round(6e6 * share)}" for entry in (0, 3)]
-    settings, executor = config.load("merger-paper", counts), ThreadedExecutor(2)
+    settings, executor = (
+        config.load("merger-paper", [*counts, "time.max_step=0.005 Gyr"]),
+        ThreadedExecutor(2),
+    )
     state = step.advance(executor, begin(executor, settings, 1), settings.output_times()[1])
     while not state.clock.synchronised:
         state = step.advance(executor, state, 0.0)
@@ -188,16 +192,14 @@ def merger_pace(share):
 def project(particles=1_000_000):
     """Projections, not measurements: this machine's costs, scaled to sizes that it cannot run."""
     task, (alone, _) = seconds_a_task(), full_step(particles, 1)
-    block_steps, updates = merger_pace(0.02)
-    print(
-        f"measured: {task * 1e3:.1f} ms a task, {alone.seconds / particles * 1e6:.1f} µs an update in one chunk"
-    )
+    block_steps, updates = merger_pace(0.01)
+    print(f"measured: {task * 1e3:.1f} ms a task, {alone.seconds / particles * 1e6:.1f} µs an update")
     print(f"the merger at its first pace: {block_steps:,.0f} block steps, {updates:,.0f} updates a particle")
     print("| particles | workers × cores | computing a full step, s | network, s | scheduler, s "
           "| 5 Gyr at that pace, hours |\n" + "| --- " * 6 + "|")  # fmt: skip
-    censuses = {1: alone} | {chunks: full_step(particles, chunks)[0] for chunks in (4, 16, 64, 256)}
-    for count, workers, cores in [(1.2e7, 1, 64), (1.2e7, 4, 16), (1.2e7, 64, 1),
-                                  (1e9, 16, 64), (1e9, 64, 64), (1e9, 256, 64)]:  # fmt: skip
+    censuses = {1: alone} | {chunks: full_step(particles, chunks)[0] for chunks in (4, 16, 64)}
+    for count, workers, cores in [(1.2e7, 1, 64), (1.2e7, 4, 16), (1.2e7, 16, 4), (1.2e7, 64, 1),
+                                  (1e9, 16, 64), (1e9, 64, 64)]:  # fmt: skip
         found, scale = censuses[workers], count / particles
         # At best boundaries cost nothing. At worst they keep the share that they have in the small halo.
         best, worst = alone.seconds * scale / (workers * cores), found.critical * scale / cores
@@ -205,8 +207,8 @@ def project(particles=1_000_000):
         scheduler = found.tasks * task if workers > 1 else 0.0
         hours = [(updates * (each + network) + block_steps * scheduler) / 3600 for each in (best, worst)]
         print(
-            f"| {count:.2g} | {workers} × {cores} | {best:.2g} to {worst:.2g} | {network:.2g} | {scheduler:.2g} "
-            f"| {hours[0]:.2g} to {hours[1]:.2g} |"
+            f"| {count:.2g} | {workers} × {cores} | {best:.2g} to {worst:.2g} | {network:.2g} "
+            f"| {scheduler:.2g} | {hours[0]:.2g} to {hours[1]:.2g} |"
         )
 
 

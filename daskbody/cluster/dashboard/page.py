@@ -74,8 +74,10 @@ class Page:
         self._density.title.text = f"Projected density at {picture.time:.4g} Gyr"
 
     def _density_plot(self) -> Any:
-        plot = _plot("Projected density: comes with the next step", "x (kpc)", "y (kpc)")
-        plot.update(x_range=Range1d(), y_range=Range1d(), frame_width=520, frame_height=520, sizing_mode=None)
+        plot = _plot("Projected density: comes with the next step", "x (kpc)", "y (kpc)", "fixed")
+        plot.update(
+            x_range=Range1d(), y_range=Range1d(), width=660, height=580, frame_width=480, frame_height=480
+        )
         plot.image(
             "image", x="x", y="y", dw="width", dh="width", source=self._image, color_mapper=self._shades
         )
@@ -84,6 +86,7 @@ class Page:
 
     def _energy_plot(self) -> Any:
         plot = _plot("Energy error", "time (Gyr)", "ΔE / E")
+        plot.yaxis.formatter.precision = 1
         plot.line("time", "error", source=self._energy, line_width=2)
         plot.scatter("time", "error", source=self._energy, size=4)
         return plot
@@ -153,9 +156,9 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
     return ColumnDataSource({heading: [] for heading in columns}, name=name)
 
 
-def _plot(title: str, x_label: str, y_label: str, **options: Any) -> Any:
+def _plot(title: str, x_label: str, y_label: str, sizing: Any = "stretch_both", **options: Any) -> Any:
     labels: dict[str, Any] = {"title": title, "x_axis_label": x_label, "y_axis_label": y_label}
-    return figure(**labels, tools="", toolbar_location=None, sizing_mode="stretch_both", **options)
+    return figure(**labels, tools="", toolbar_location=None, sizing_mode=sizing, **options)
 
 
 def _whole_numbers() -> BasicTicker:
