@@ -41,7 +41,7 @@ class Page:
         self._image = _source("density", "image", "x", "y", "width")
         self._load = _source("load", "left", "right", "particles", "work", "particle_share", "work_share")
         self._rounds = _source("rounds", "round", "first", "second", "xs", "ys", "colour")
-        self._shades = LogColorMapper(palette=Magma256, low=1, high=10)
+        self._shades = LogColorMapper(palette=Magma256, low=1e5, high=1e10)  # keeps room for its labels
         self._density = self._density_plot()
         panels = column(
             self._energy_plot(), self._load_plot(), self._rounds_plot(), sizing_mode="stretch_both"
@@ -75,9 +75,7 @@ class Page:
 
     def _density_plot(self) -> Any:
         plot = _plot("Projected density: comes with the next step", "x (kpc)", "y (kpc)", "fixed")
-        plot.update(
-            x_range=Range1d(), y_range=Range1d(), width=660, height=580, frame_width=480, frame_height=480
-        )
+        plot.update(x_range=Range1d(), y_range=Range1d(), width=660, height=585)
         plot.image(
             "image", x="x", y="y", dw="width", dh="width", source=self._image, color_mapper=self._shades
         )
