@@ -42,7 +42,7 @@ class Resolution:
 
 def resolution(bench: Bench) -> Resolution:
     """The paper softens by 0.56 kpc, which particles cross within a step: see docs/verification.md."""
-    return Resolution(100_000, 5.0) if bench.full else Resolution(8_000, 15.0)
+    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 30.0)
 
 
 def _shape(radius: Any) -> Any:

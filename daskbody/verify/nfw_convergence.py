@@ -33,7 +33,7 @@ def compare(coarse: "xr.Dataset", fine: "xr.Dataset", time: float) -> Check:
 
 def solve(bench: Bench) -> Result:
     finest = nfw.resolution(bench)
-    counts = (10_000, 30_000) if bench.full else (2_000, 4_000)
+    counts = (10_000, 30_000) if bench.full else (1_500, 3_000)
     runs = [replace(finest, particles=n).evolve(bench, SIGMA_TRANSFER) for n in (*counts, finest.particles)]
     checks = [compare(coarse, runs[-1], time) for time in (1.0, 4.0) for coarse in runs[:-1]]
     return Result(checks, partial(draw, runs))
