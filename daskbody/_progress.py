@@ -73,7 +73,7 @@ class Bar:
         if self._task is None:
             self._stack.enter_context(suppress(OSError))  # the terminal may be gone by the end
             self._stack.enter_context(self._bar)
-            self._task = self._bar.add_task(_summary(progress), total=1, completed=_share(progress))
+            self._task = self._bar.add_task(_summary(progress), total=1)
         self._bar.update(self._task, completed=_share(progress), description=_summary(progress))
 
 

@@ -53,10 +53,11 @@ def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> 
     from daskbody.engine import limits
 
     snapshots = len(config.output_times())
+    memory = limits.amount(particles * limits.MEMORY_BYTES)
+    disk = limits.amount(limits.disk_needed(config, particles, snapshots))
     summary = (
         f"The input is good: {particles:,} particles to {config.time.end:.6g} Gyr, with {snapshots:,} "
-        f"snapshots in {path}. Its particles take up to {limits.amount(particles * limits.MEMORY_BYTES)} of memory "
-        f"and {limits.amount(limits.disk_needed(config, particles, snapshots))} of disk."
+        f"snapshots in {path}. The particles take up to {memory} of memory and {disk} of disk."
     )
     print_request(summary, config, path, place)
 
