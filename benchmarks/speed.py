@@ -10,6 +10,7 @@ import functools
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -238,6 +239,7 @@ PARTS = ("forces", "runs", "all_pairs", "threads", "models", "few_active", "larg
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", daskbody.AccuracyWarning)  # halo-1e5 is too coarse for core collapse
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

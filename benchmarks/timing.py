@@ -70,7 +70,7 @@ def run_process(settings: Settings, store: Path, cache: Path | None = None) -> t
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     start = time.perf_counter()
     kilobytes = subprocess.check_output(
-        [sys.executable, "-c", code, json.dumps(settings), store], env=environment
+        [sys.executable, "-Wignore", "-c", code, json.dumps(settings), store], env=environment
     )
     return time.perf_counter() - start, 1024 * int(kilobytes)
 

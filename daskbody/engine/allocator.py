@@ -1,4 +1,4 @@
-"""Pure tasks make new arrays in every step. This keeps the C library from handing them back each time."""
+"""Tells the C library when freed memory is worth keeping. Pure tasks make new arrays in every step."""
 
 import ctypes
 import functools
@@ -8,10 +8,19 @@ _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from glibc's ma
 
 
 @functools.cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
 def keep_freed_memory() -> None:
-    """Once a process. Fresh pages cost more than the drift that fills them; at most 128 MB stay unused."""
-    if platform.libc_ver()[0] == "glibc":
-        library = ctypes.CDLL(None)
+    """Fresh pages cost more than the drift that fills them, so up to 128 MB of a heap may stay unused."""
+    if library := _glibc():
         library.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         library.mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
         library.mallopt(_M_TOP_PAD, 64 * 2**20)
+
+
+def return_freed_memory() -> None:
+    """The pieces of an initial state leave holes that a whole chunk's arrays cannot use."""
+    if library := _glibc():
+        library.malloc_trim(0)

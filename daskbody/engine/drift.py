@@ -8,7 +8,7 @@ from .._constants import KM_PER_S
 from ..kernels import leapfrog, neighbours
 from ..kernels.tree import Tree
 from . import trees
-from .allocator import keep_freed_memory
+from .allocator import keep_freed_memory, return_freed_memory
 from .chunk import PARTICLE_ARRAYS, Chunk, wrapped
 from .clock import Moment
 from .rules import Rules
@@ -31,6 +31,8 @@ class Drifted:
 
 def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
     keep_freed_memory()
+    if moment.now.steps == 0:
+        return_freed_memory()
     arrays, fastest = _moved(chunk, moment)
     is_active = arrays["step"] <= moment.now.longest_active
     links, wear = chunk.links, chunk.wear
