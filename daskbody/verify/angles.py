@@ -59,7 +59,7 @@ def measure(bench: Bench, model: str, x: float, count: int) -> Drawn:
 
 
 def solve(bench: Bench) -> Result:
-    count = 100_000 if bench.full else 20_000
+    count = 100_000 if bench.full else 25_000
     drawn = [measure(bench, model, x, count) for model in MODELS for x in X]
     return Result([each.check() for each in drawn], partial(draw, drawn))
 
