@@ -25,6 +25,7 @@ class News:
         self._pace, self._looked = Pace(), time.monotonic()
         self._remind_at = self._looked + _QUIET_WAIT
         self._held: set[int] = set()
+        self._shown_complete = False
 
     def progress(self, running: list[Run], hosts: int) -> None:
         now = time.monotonic()
@@ -65,7 +66,10 @@ class News:
         done = sum(min(self._reached[number][0], end) for number, end in self._ends.items())
         total = sum(self._ends.values())
         worst = max((error for _, error in self._reached.values()), key=abs)
-        self._report.show(Progress(done, total, self._pace.seconds_left(self._looked, done, total), worst))
+        if not self._shown_complete:
+            left = self._pace.seconds_left(self._looked, done, total)
+            self._report.show(Progress(done, total, left, worst))
+        self._shown_complete = done == total
 
 
 def describe(folder: Path) -> str:

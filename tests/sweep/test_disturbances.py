@@ -2,61 +2,72 @@
 
 import os
 import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 import small_runs
 from cluster.runs import wait_until, workers_of
 from small_runs import assert_same_bits, open_plainly
 
-from daskbody.io.sweeps.standing import reached
+from daskbody.engine import step
+from daskbody.io.store.checkpoints import newest_record
 from daskbody.sweep import dispatch, running
 from daskbody.sweep.errand import carry_out
 from daskbody.sweep.hosts import Hosts
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskbody.AccuracyWarning")
-LONG = ["time.end=3 Gyr", "output.every=0.5 Gyr", "time.step=0.01 Gyr"]
-FLAGS = [word for setting in [*LONG, "cluster.dashboard_port=0"] for word in ("--set", setting)]
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    return small_runs.run(tmp_path_factory.mktemp("alone") / "run.zarr", *LONG, "seed=1", chunks=1).load()
+    return small_runs.run(tmp_path_factory.mktemp("alone") / "run.zarr", "seed=1", chunks=1).load()
 
 
-@contextmanager
-def when_under_way(store, action):
-    def wait_and_act():
-        wait_until(store.exists)
-        action()
+@pytest.fixture
+def in_the_first_step(folder, monkeypatch):
+    """Do something there, and hold the step until the sweep has withdrawn the run's ticket."""
 
-    thread = threading.Thread(target=wait_and_act)
-    thread.start()
-    yield
-    thread.join()
+    def arrange(action):
+        advance = step.advance
+
+        def held(*arguments):
+            monkeypatch.setattr(step, "advance", advance)
+            action()
+            wait_until(lambda: not any(folder.glob("work/writer-*/0/*")))
+            return advance(*arguments)
+
+        monkeypatch.setattr(step, "advance", held)
+        monkeypatch.setattr("daskbody.sweep.errand._LOOK_EVERY", 0)
+
+    return arrange
 
 
-def test_sigterm_stops_the_sweep_with_checkpoints_and_the_same_command_goes_on(sweep, folder, undisturbed):
-    first = folder / "runs/0.zarr"
-    with when_under_way(first, lambda: os.kill(os.getpid(), signal.SIGTERM)):
-        outcome = sweep("seed=1,2", flags=[*FLAGS, "--threads", 1])
+def test_sigterm_stops_the_sweep_and_the_same_command_goes_on(sweep, folder, undisturbed, in_the_first_step):
+    in_the_first_step(lambda: os.kill(os.getpid(), signal.SIGTERM))
+    outcome = sweep("seed=1,2", flags=["--threads", 1])
     assert outcome.status == 1
     assert f"2 of 2 runs to go. Go on with: daskbody resume {folder}" in outcome.stderr
-    assert reached(first)[0] < 3
+    assert 0 < newest_record(folder / "runs/0.zarr")["bookmark"]["time"] < 0.09
     assert not (folder / "runs/1.zarr").exists()
-    assert sweep("seed=1,2", flags=FLAGS).status == 0
-    assert_same_bits(open_plainly(first), undisturbed)
+    assert sweep("seed=1,2").status == 0
+    assert_same_bits(open_plainly(folder / "runs/0.zarr"), undisturbed)
 
 
-def test_runs_go_on_after_their_workers_are_killed(sweep, folder, undisturbed):
+def test_a_run_goes_on_after_its_worker_is_killed(sweep, folder, undisturbed):
     first = folder / "runs/0.zarr"
-    with when_under_way(first, lambda: [worker.kill() for worker in workers_of()]):
-        outcome = sweep("seed=1", flags=[*FLAGS, "--cluster", "local"])
+
+    def kill():
+        wait_until(first.exists)
+        for worker in workers_of():
+            worker.kill()
+
+    settings = ["time.end=0.6 Gyr", "cluster.dashboard_port=0"]  # Twenty snapshots give the kill time.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(kill)
+        outcome = sweep("seed=1", flags=[*(f"--set={each}" for each in settings), "--cluster", "local"])
     assert outcome.status == 0, outcome.stderr
     assert "Run 0 (seed = 1) lost its worker" in outcome.stderr
-    assert_same_bits(open_plainly(first), undisturbed)
+    assert_same_bits(open_plainly(first).isel(time=slice(4)), undisturbed)
     assert not workers_of()
 
 
@@ -82,10 +93,13 @@ class Expiring(Hosts):
         self.hosts.remove(host)
 
 
-def test_a_run_moves_off_a_worker_whose_time_is_up(sweep, folder, undisturbed, monkeypatch):
+def test_a_run_moves_off_a_worker_whose_time_is_up(
+    sweep, folder, undisturbed, monkeypatch, in_the_first_step
+):
+    in_the_first_step(lambda: None)
     hosts = Expiring(folder / "runs/0.zarr")
     monkeypatch.setattr(running, "_hosts", lambda *_: hosts)
-    assert sweep("seed=1", flags=FLAGS).status == 0
+    assert sweep("seed=1").status == 0
     assert (hosts.started, hosts.hosts) == (["old", "young"], ["young"])
     assert_same_bits(open_plainly(hosts.store), undisturbed)
 

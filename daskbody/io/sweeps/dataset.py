@@ -56,7 +56,7 @@ def _open_run(store: Path) -> xr.Dataset:
 
 
 def _coordinate(dimension: Dimension) -> xr.Variable:
-    attributes = {"long_name": dimension.setting, "units": dimension.units or "1"}
+    attributes = {"long_name": dimension.setting} | ({"units": dimension.units} if dimension.units else {})
     return xr.Variable(dimension.name, dimension.values, attributes)
 
 
