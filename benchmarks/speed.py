@@ -187,7 +187,7 @@ class Benchmark:
                 )
 
     def large(self) -> None:
-        """The paper's Hernquist halo on its own block steps, until its busy inner part has had a whole cycle."""
+        """The paper's Hernquist halo on its own block steps, for a whole cycle of its inner part."""
         costs = []
         for particles in (10**6, 10**7):
             engine = Engine(

@@ -124,7 +124,7 @@ class Engine:
         return float((duration / steps).sum())
 
     def innermost_and_full_step_seconds(self) -> tuple[float, float]:
-        """The mean of 31 steps of the innermost 1%, with the rebuilds that they cause, and the best full step."""
+        """The mean of 31 steps of the innermost 1%, tree builds included, and the best full step."""
         state, top = self.state, 0.02
         full = best_of(3, lambda: step.advance(self.executor, replace(state, pace=Pace()), top / 32))
         radius = np.linalg.norm(state.chunks[0].payload.position, axis=0)

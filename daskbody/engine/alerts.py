@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from daskbody.engine.state import State
 
 LARGEST_ENERGY_ERROR = 0.01
+LARGEST_SHARE_OF_BINDING = 0.05
 LARGEST_KERNEL_IN_BOX = 0.4
 
 
@@ -31,8 +32,8 @@ class EnergyBooks:
         return float(energy - self.initial) / (self.scale or 1.0)
 
 
-def alerts(state: "State", config: Config, energy_error: float) -> dict[str, str]:
-    """A message for each kind of trouble that this state shows."""
+def alerts(state: "State", config: Config, energy_error: float, scale: float) -> dict[str, str]:
+    """A message for each kind of trouble that this state shows. `scale` is that of `energy_error`."""
     ledger, totals, found = state.ledger, state.totals, {}
     when = f"{state.clock.time:.4g} Gyr"
     if ledger.splits and ledger.safe_step is not None:
@@ -54,6 +55,12 @@ def alerts(state: "State", config: Config, energy_error: float) -> dict[str, str
             f"At {when}, the energy error is {energy_error:+.2%}. More than {LARGEST_ENERGY_ERROR:.0%} "
             f"falsifies core collapse. Lower {remedy}, or raise gravity.softening."
         )
+    elif (share := _share_of_binding(state, energy_error * scale)) > LARGEST_SHARE_OF_BINDING:
+        found["binding_energy"] = (
+            f"At {when}, the energy error is {share:.0%} of the energy of the particles' own gravity, though "
+            "small beside that of their bulk motion or orbit. If it arose inside the halo, it falsifies "
+            "core collapse. Lower gravity.step_accuracy, and see whether the results change."
+        )
     if totals.unequal_masses:
         found["unequal_masses"] = (
             "The dark-matter particles have unequal masses. Scattering drives them toward equipartition, "
@@ -72,6 +79,12 @@ def alerts(state: "State", config: Config, energy_error: float) -> dict[str, str
             '"constant" or "zero".'
         )
     return found
+
+
+def _share_of_binding(state: "State", error: float) -> float:
+    """A satellite's orbit can hold a hundred times the energy that binds it, and so hide an error."""
+    binding = state.totals.external_energy - state.totals.potential_energy
+    return abs(error) / binding if state.rules.gravity and state.rules.scattering and binding > 0 else 0.0
 
 
 def _rounded_down(value: float) -> str:

@@ -21,6 +21,6 @@ def keep_freed_memory() -> None:
 
 
 def return_freed_memory() -> None:
-    """The pieces of an initial state leave holes that a whole chunk's arrays cannot use."""
+    """Pieces of an initial state or a snapshot leave holes that a large chunk's arrays cannot use."""
     if library := _glibc():
         library.malloc_trim(0)

@@ -18,6 +18,7 @@ from .threads import ranges, spread
 # about as much work as building costs. Work is counted in particle interactions, never timed.
 UPDATE_WORK = 1500
 _BUILD_WORK = 300
+_LARGE = 4_000_000  # particles: the arrays of a larger chunk get pages of their own
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Drifted:
 
 def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
     keep_freed_memory()
-    if moment.now.steps == 0:
+    if moment.now.steps == 0 or len(chunk) > _LARGE:
         return_freed_memory()
-    arrays, fastest = _moved(chunk, moment)
+    arrays, fastest = _moved(chunk, rules, moment)
     is_active = arrays["step"] <= moment.now.longest_active
     links, wear = chunk.links, chunk.wear
     if not len(links) or wear + UPDATE_WORK * np.count_nonzero(is_active) > _BUILD_WORK * len(chunk):
@@ -52,7 +53,7 @@ def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
     return size_kernels(drifted, None, rules, moment) if rules.scattering else drifted
 
 
-def _moved(chunk: Chunk, moment: Moment) -> tuple[dict[str, np.ndarray], float]:
+def _moved(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[dict[str, np.ndarray], float]:
     position, velocity, step = np.empty_like(chunk.position), np.empty_like(chunk.velocity), chunk.step.copy()
     old, time = (chunk.position, chunk.velocity), moment.duration * KM_PER_S
 
@@ -62,6 +63,8 @@ def _moved(chunk: Chunk, moment: Moment) -> tuple[dict[str, np.ndarray], float]:
             step[part], chunk.wanted[part], moment.now.top_step, moment.before.longest_active
         )
         leapfrog.drift(old, chunk.acceleration, time, *span, (position, velocity))
+        if not rules.scattering:
+            return 0.0
         return leapfrog.highest_speed(velocity, chunk.kernel_size, moment.mean_velocity, *span)
 
     fastest = max(spread(move, ranges(len(chunk), moment.threads), moment.threads), default=0.0)

@@ -200,7 +200,7 @@ class Driver:
                 "external point mass, or a mass or speed may have the wrong unit."
             )
         conserving = not self._setup.switches.get("drag_only")
-        found = alerts(self.state, self.config, self.energy_error if conserving else 0.0)
+        found = alerts(self.state, self.config, self.energy_error if conserving else 0.0, self._books.scale)
         self.writer.attributes["warnings"].update(found)
         for kind in sorted(found.keys() - self._warned):
             self._warned.add(kind)

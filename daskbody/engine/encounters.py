@@ -19,7 +19,7 @@ from .rules import Rules
 from .threads import spread
 
 _ROOM = 100_000  # pairs that are found before they are scattered
-_WAVE = 64  # segments that may run side by side; it bounds the memory for pairs that wait
+_WAVE = 2**25  # about as many pairs are in the segments that run side by side; it bounds those that wait
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,11 @@ def _waves(party: Party, rules: Rules) -> list[list[np.ndarray]]:
     """The seekers in segments. The cuts shape the result, so they depend on counts alone."""
     assert rules.scattering is not None
     groups = trees.group(party.crowd.tree, party.seekers, search.GROUP_SIZE, alike=True)
-    size = np.clip(len(party.seekers) // 16 + 1, 1024, 32768 if rules.scattering.sampled else 8192)
-    segments = trees.batches(groups, int(size))
-    return [segments[start : start + _WAVE] for start in range(0, len(segments), _WAVE)]
+    pairs_each = rules.scattering.neighbours * (0.25 if rules.scattering.sampled else 8)
+    wave_size = int(_WAVE / pairs_each)
+    size = int(np.clip(len(party.seekers) // 16 + 1, 1024, np.clip(wave_size // 16, 1024, 32768)))
+    segments, count = trees.batches(groups, size), max(wave_size // size, 1)
+    return [segments[start : start + count] for start in range(0, len(segments), count)]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ..config import Config
     from ..physics.external import Field
 
+_NARROWEST = 1e-6  # stands for a user's opening angle of zero, which is direct summation
+
 
 @dataclass(frozen=True)
 class ScatteringRules:
@@ -85,7 +87,7 @@ def make_rules(
             SPLINE_SUPPORT * gravity.softening_of(name) if gravity.enabled else 0.0 for name in species
         ),
         scatters=tuple(scattering is not None and name == DARK_MATTER for name in species),
-        opening_angle=float(gravity.opening_angle) if gravity.enabled else 0.0,
+        opening_angle=max(gravity.opening_angle, _NARROWEST) if gravity.enabled else 0.0,
         step_accuracy=gravity.step_accuracy,
         scattering=scattering,
         field=field,

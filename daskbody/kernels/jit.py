@@ -8,12 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import numba
+from numba.core.codegen import get_host_cpu_features
 
-CPU_FEATURES: str = numba.config.CPU_FEATURES
-if CPU_FEATURES is None:
-    CPU_FEATURES = llvmlite.binding.get_host_cpu_features().flatten()
+# As Numba sees them: it switches AVX off on some processors that have it.
+CPU_FEATURES: str = (
+    get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+)
 
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts in its loops.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}

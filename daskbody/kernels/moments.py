@@ -93,11 +93,11 @@ def _parent_moments(tree: Tree, node: int, a: int, b: int) -> None:
 def _opening_distance(radius: float, share: float, opening_angle: float) -> float:
     """Heavy nodes make most of the error, so they are seen under a smaller angle (cf. Dehnen 2002).
 
-    The angle is `opening_angle` for a node with 1e-4 of all mass and goes as that share to the power
-    −1/16, but widens by 7% at most.
+    The angle is `opening_angle` for a node with up to 1e-4 of all mass, and beyond that goes as its share
+    to the power −1/16.
     """
     narrowing = np.sqrt(np.sqrt(np.sqrt(np.sqrt(np.float32(1e4 * share)))))
-    return radius * max(max(narrowing, 0.93) / opening_angle, 1.0)
+    return radius * max(narrowing, 1.0) / opening_angle
 
 
 @kernel

@@ -80,3 +80,22 @@ def test_dissipated_energy_is_no_energy_error(tmp_path):
     data = daskbody.open(store)
     assert data.kinetic_energy[-1] < 0.95 * data.kinetic_energy[0]
     np.testing.assert_allclose(data.attrs["energy_error"], 0, atol=1e-10)
+
+
+def test_an_energy_error_that_bulk_motion_hides_is_still_reported(tmp_path):
+    halo = {
+        "kind": "plummer",
+        "particles": 500,
+        "mass": "1e10 Msun",
+        "scale_radius": "1 kpc",
+        "cutoff": "10 kpc",
+    }
+    settings = {
+        "initial": [halo | {"velocity": ["1e4 km/s", 0, 0]}],
+        "gravity": {"softening": "0.1 kpc"},
+        "scattering": {"model": "rare", "sigma_total": "1e-3 cm^2/g"},
+        "time": {"end": "0.1 Gyr", "step": "0.02 Gyr"},
+    }
+    with pytest.warns(daskbody.AccuracyWarning, match="their bulk motion or orbit"):
+        data = daskbody.run(settings, tmp_path / "a.zarr", progress=False)
+    assert abs(data.attrs["energy_error"]) < 0.01

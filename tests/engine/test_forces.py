@@ -76,3 +76,21 @@ def test_the_potential_leaves_out_the_particle_itself(chunks):
 def test_bad_arrays_are_named(arguments, named):
     with pytest.raises(InputError, match=named):
         accelerations(*arguments)
+
+
+def test_an_opening_angle_of_zero_is_direct_summation():
+    position = hernquist_positions(np.random.default_rng(6), 2000)
+    _, state = begin(
+        position, 0 * position, 1e6, chunks=2, gravity={"softening": "0.5 kpc", "opening_angle": 0}
+    )
+    exact, _ = direct_field(position, 1e6, 0.5, range(200))
+    errors = np.linalg.norm(by_id(state)["acceleration"][:200] - exact, axis=1) / np.linalg.norm(
+        exact, axis=1
+    )
+    assert errors.max() < 2e-4  # what is left is the rough 1/r
+
+
+def test_a_dwarf_beside_a_far_heavier_body_keeps_its_accuracy():
+    position = np.concatenate([hernquist_positions(np.random.default_rng(7), 30_000, 1.0), [[3000, 0, 0]]])
+    errors = relative_errors(position, np.append(np.full(30_000, 1e5), 1e13), 0.02, 1)
+    assert np.percentile(errors, 99) < 3e-3

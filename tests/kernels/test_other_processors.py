@@ -34,6 +34,7 @@ np.testing.assert_array_equal(kept_keys[:found], keys[x > 1])
 PROCESSORS = {
     "this one": {},
     "generic": {"NUMBA_CPU_NAME": "generic"},
+    "AVX switched off": {"NUMBA_ENABLE_AVX": "0"},
     "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"},
 }
 

@@ -5,6 +5,7 @@ the files few, and they are written straight from where they lie, with no copy. 
 say how to unpack them and hold the checksums. They are written last, and make the checkpoint exist.
 """
 
+import errno
 import json
 import shutil
 import zlib
@@ -65,6 +66,10 @@ def read_packed(root: Path, number: int, name: str, contents: Contents) -> dict[
                     raise Damaged(f"{name} fails its checksum")
     except FileNotFoundError:
         raise Damaged(f"{name} is missing") from None
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        raise Damaged(f"{name} cannot be read from the disk") from None
     return arrays
 
 

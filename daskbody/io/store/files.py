@@ -4,6 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,16 @@ from typing import Any
 def group_document(attributes: dict[str, Any] | None = None) -> dict[str, Any]:
     """The content of a Zarr group's zarr.json."""
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
+
+
+def _sync_folder(folder: Path) -> None:
+    """A rename is on the disk only once its folder is. Some file systems cannot sync one, and need not."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Files:
             for folder in reversed(Path(key).parents[:-1]):  # never the root: it may have been removed
                 (self.root / folder).mkdir(exist_ok=True)
             temporary.replace(target)
+            if durable:
+                _sync_folder(target.parent)
         finally:
             temporary.unlink(missing_ok=True)
 
