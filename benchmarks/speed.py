@@ -124,7 +124,8 @@ class Benchmark:
 
     def _run_row(self, name: str, seconds: float, data: xarray.Dataset, target: str) -> None:
         updates, drift = int(data.particle_updates[-1]) / 1e6, float(data.nbody.energy_drift()[-1])
-        measured = f"{seconds:.1f} s, {seconds / self.yardstick:.1f} yardsticks; {updates:.1f} million updates, energy {drift:+.0e}"
+        measured = f"{seconds:.1f} s, {seconds / self.yardstick:.1f} yardsticks; "
+        measured += f"{updates:.1f} million updates, energy {drift:+.0e}"
         row(f"halo-1e5 to 1 Gyr, {name}", measured, target)
 
     @functools.cached_property
