@@ -34,6 +34,7 @@ from daskbody.engine.threads import usable_cores
 STRAGGLER_SECONDS = 30.0  # for which a run that could start waits for the rest of its workers
 FRUITLESS_LOSSES = 4
 CONNECT_SECONDS = 10
+MOST_WORKERS_A_CORE = 8
 
 
 class ClusterSession(Session):
@@ -105,6 +106,11 @@ def on_this_machine(order: Order) -> Iterator[ClusterSession]:
     cores = usable_cores()
     workers = order.workers or max(1, cores // order.threads if order.threads else min(2, cores))
     threads = order.threads or max(1, cores // workers)
+    if workers > MOST_WORKERS_A_CORE * cores:
+        raise InputError(
+            f"--workers {workers} is too many for --cluster local on {cores} cores. "
+            f"Use at most {MOST_WORKERS_A_CORE * cores}; more than {cores} only slow the run."
+        )
     with (
         start_scheduler(LOOPBACK, order.settings.dashboard_port) as client,
         worker_keys(client.security, None) as keys,

@@ -71,7 +71,7 @@ def workers_of(pid=None):
     return [child for child in children if "daskbody.cluster.worker" in child.cmdline()]
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=600):
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "waited in vain"

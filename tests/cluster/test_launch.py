@@ -79,7 +79,8 @@ def test_a_worker_that_cannot_see_the_store_is_refused_by_name(client, halo, tmp
 @pytest.mark.parametrize(
     ("flags", "message"),
     [(["--cluster", "slrum"], 'Did you mean "slurm"'), (["--workers", "2"], "--cluster local"),
-     (["--cluster", "pbs"], "qsub"), (["--cluster", __file__], "--scheduler-file")],
+     (["--cluster", "pbs"], "qsub"), (["--cluster", __file__], "--scheduler-file"),
+     (["--cluster", "local", "--workers", "60000"], "too many")],
 )  # fmt: skip
 def test_a_wrong_cluster_is_refused_and_leaves_nothing(cli, halo, tmp_path, monkeypatch, flags, message):
     monkeypatch.setenv("PATH", str(tmp_path))
