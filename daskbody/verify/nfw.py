@@ -22,6 +22,7 @@ END = 4.0  # Gyr
 class Resolution:
     particles: int
     softening: float  # kpc
+    end: float = END
 
     def settings(self, sigma_transfer: float, velocities: str) -> dict[str, Any]:
         halo = {"mass": f"{MASS} Msun", "scale_radius": f"{SCALE_RADIUS} kpc", "cutoff": f"{CUTOFF} kpc"}
@@ -29,7 +30,7 @@ class Resolution:
             "seed": self.particles,  # so that two resolutions share no random numbers
             "initial": [{"kind": "nfw", "particles": self.particles, "velocities": velocities, **halo}],
             "gravity": {"softening": f"{self.softening} kpc"},
-            "time": {"end": f"{END} Gyr", "max_step": "0.02 Gyr"},
+            "time": {"end": f"{self.end} Gyr", "max_step": "0.02 Gyr"},
             "output": {"every": "0.25 Gyr"},
         }
         if sigma_transfer:
@@ -42,7 +43,7 @@ class Resolution:
 
 def resolution(bench: Bench) -> Resolution:
     """The paper softens by 0.56 kpc, which particles cross within a step: see docs/verification.md."""
-    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 30.0)
+    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 20.0)
 
 
 def _shape(radius: Any) -> Any:

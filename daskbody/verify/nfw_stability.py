@@ -28,8 +28,10 @@ class Profile:
     @classmethod
     def of(cls, data: "xr.Dataset") -> "Profile":
         expected = nfw.enclosed_mass(RADII)
-        mass = data.sel(time=TIMES).nbody.enclosed_mass(RADII).transpose("time", "radius").values
-        unrelaxed = nfw.relaxation_time(RADII, float(data.mass[0])) > nfw.END
+        mass = (
+            data.sel(time=data.time.isin(TIMES)).nbody.enclosed_mass(RADII).transpose("time", "radius").values
+        )
+        unrelaxed = nfw.relaxation_time(RADII, float(data.mass[0])) > float(data.time[-1])
         return cls(data, mass / expected, nfw.shot_noise(expected, data) / expected, unrelaxed)
 
     @property
@@ -41,7 +43,7 @@ class Profile:
         """At each time, the radius that is furthest off."""
         return [
             within_noise(f"{time:g} Gyr: M(< {RADII[k]:g} kpc) over NFW's", 1, ratio[k], self.noise[k])
-            for time, ratio, k in zip(TIMES, self.ratio, self.departure.argmax(axis=1), strict=True)
+            for time, ratio, k in zip(TIMES, self.ratio, self.departure.argmax(axis=1), strict=False)
         ]
 
 
@@ -56,7 +58,7 @@ def draw(profiles: dict[str, Profile], figure: "Figure") -> None:
     figure.set_size_inches(9, 5.5)
     panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
     for (upper, lower), (start, profile) in zip(panels.T, profiles.items(), strict=True):
-        for time in (0.0, 1.0, 4.0):
+        for time in np.intersect1d([0, 1, 4], profile.data.time):
             nfw.draw_density(upper, profile.data.sel(time=time), f"{time:g} Gyr")
             lower.plot(RADII, profile.ratio[TIMES.index(time)], lw=1.2)
         nfw.draw_theory(upper)
