@@ -106,12 +106,12 @@ class Collapse:
         )
 
 
-def _lone(table: xr.Dataset) -> list[str]:
+def _lone(run: Run, table: xr.Dataset) -> list[str]:
     start, end = table.isel(time=0), table.isel(time=-1)
     change = 100 * (end.enclosed_mass / start.enclosed_mass - 1)
     noise = 100 * np.hypot(end.enclosed_mass_error, start.enclosed_mass_error) / start.enclosed_mass
     rows = zip(table.radius.values, change.values, noise.values, strict=True)
-    return ["Lone halo, change of the enclosed mass:"] + [
+    return [f"{run.name}, change of the enclosed mass by {float(end.time):g} Gyr:"] + [
         f"  {r:6.0f} kpc  {value(c, n, 1)} %" for r, c, n in rows
     ]
 
@@ -141,7 +141,7 @@ def _mergers(found: dict[Run, xr.Dataset]) -> list[str]:
             cells = [f"{time:.2f}" for time in pericentres(table)]
             cells.append(value(*largest(dark.half_separation, dark.half_separation_error)))
             cells += [value(*largest_offset(table, s, m)) for m in ("kde", "most_bound") for s in TRACERS]
-            lines.append(f"  | {run.sigma:g} | {run.model} | {' | '.join(cells)} |")
+            lines.append(f"  | {run.sigma:g} | {run.model} {run.velocities}| {' | '.join(cells)} |")
     lines.append(
         "δ: σ | largest, dark matter | galaxies | BCG | share of δ > 0 | barycentre's density, f/r − 1"
     )
@@ -161,8 +161,9 @@ def _mergers(found: dict[Run, xr.Dataset]) -> list[str]:
 def report(folder: Path) -> str:
     found = {run: table for run in RUNS if (table := tables.read(run, folder)) is not None}
     lines = _hernquist(found) + _mergers(found)
-    if Run("lone") in found:
-        lines += _lone(found[Run("lone")])
+    for run, table in found.items():
+        if run.problem == "lone":
+            lines += _lone(run, table.sel(time=[0, 1.6], method="nearest")) + _lone(run, table)
     lines += [
         f"{run.name}: {Collapse.of(table)}" for run, table in found.items() if run.problem == "collapse"
     ]

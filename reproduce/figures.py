@@ -19,7 +19,12 @@ _SINCE = "time since first pericentre [Gyr]"
 
 
 def _of(found: Tables, problem: str) -> Tables:
-    return {run: table for run, table in found.items() if run.problem == problem}
+    """A problem's runs. Those from another start are drawn only for the lone halo."""
+    return {
+        run: table
+        for run, table in found.items()
+        if run.problem == problem and (problem == "lone" or not run.velocities)
+    }
 
 
 def _cores(figure: Figure, found: Tables) -> None:
@@ -43,26 +48,24 @@ def _cores(figure: Figure, found: Tables) -> None:
 
 
 def _lone(figure: Figure, found: Tables) -> None:
-    (table,) = found.values()
     figure.set_size_inches(12, 3.8)
-    density, mass = figure.subplots(1, 2)
-    start = table.isel(time=0)
-    for index, colour in enumerate(panels.time_colours(table.sizes["time"])):
-        one = table.isel(time=index)
-        density.loglog(one.radius, one.density, color=colour, label=panels.time_label(one.time))
-        mass.semilogx(one.radius, one.enclosed_mass / start.enclosed_mass, color=colour)
-    noise = np.sqrt(2) * start.enclosed_mass_error / start.enclosed_mass
-    mass.fill_between(start.radius, 1 - noise, 1 + noise, color="#dddee3", label="shot noise")
-    density.set(title="Dark-matter density", ylabel=f"ρ [{panels.DENSITY_UNIT}]")
-    mass.set(title="Enclosed mass over that at the start")
-    for axes in (density, mass):
-        axes.set_xlabel("radius [kpc]")
+    row = figure.subplots(1, len(found), sharey=True, squeeze=False)[0]
+    for axes, (run, table) in zip(row, found.items(), strict=True):
+        start = table.isel(time=0)
+        for index, colour in enumerate(panels.time_colours(table.sizes["time"])):
+            one = table.isel(time=index)
+            label = panels.time_label(one.time)
+            axes.semilogx(one.radius, one.enclosed_mass / start.enclosed_mass, color=colour, label=label)
+        noise = np.sqrt(2) * start.enclosed_mass_error / start.enclosed_mass
+        axes.fill_between(start.radius, 1 - noise, 1 + noise, color="#dddee3", label="shot noise")
+        axes.set(title=f'velocities = "{run.velocities or "jeans_uncut"}"', xlabel="radius [kpc]")
         panels.plain_log_ticks(axes.xaxis)
-        axes.legend()
+    row[0].set_ylabel("enclosed mass over that at the start")
+    row[-1].legend(loc="lower right", ncols=2)
 
 
-def _sigma_colour(sigma: float) -> np.ndarray:
-    return panels.time_colours(len(MERGER_SIGMAS) + 1)[[0, *MERGER_SIGMAS].index(sigma)]
+def _sigma_colour(sigma: float) -> tuple[float, ...]:
+    return matplotlib.colormaps["turbo"]([0, *MERGER_SIGMAS].index(sigma) / len(MERGER_SIGMAS))
 
 
 def _tracks(figure: Figure, found: Tables) -> None:
@@ -80,7 +83,7 @@ def _tracks(figure: Figure, found: Tables) -> None:
             compared.plot(half.time, half, _LINES[run.model], color=_sigma_colour(run.sigma), label=label)
     example.set(title="Density peaks, frequent, 1.5 cm²/g", ylabel="distance from the barycentre [kpc]")
     compared.set(
-        title="Most bound dark matter: frequent (solid) and rare (dashed)", xlim=(1.6, None), ylim=(0, 1300)
+        title="Most bound dark matter: frequent (solid) and rare (dashed)", xlim=(1.6, None), ylim=(0, 1000)
     )
     compared.set_ylabel("half-separation [kpc]")
     figure.legend(handles=compared.get_legend_handles_labels()[0], loc="outside right center")

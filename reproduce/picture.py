@@ -10,7 +10,7 @@ from daskbody.analysis.plots import panels
 from reproduce.runs import MODELS, Run
 
 _SIGMA = 1.5
-_TIMES = [1.2, 1.85, 2.3, 2.9]
+_TIMES = [1.2, 1.85, 2.3, 2.75]
 _WIDTH = 3600
 
 
@@ -28,7 +28,7 @@ def draw(stores: Path, path: Path) -> None:
         images = images.isel(y=slice(60, 300))
         bcgs = ds.nbody.select("bcg").position.values
         for axes, image, bcg in zip(row, images, bcgs, strict=True):
-            panels.draw_map(axes, image, LogNorm(6e7, 3e9))
+            panels.draw_map(axes, image, LogNorm(1e8, 2.2e9))
             axes.scatter(bcg[:, 0], bcg[:, 1], s=42, marker="+", color="#7ff0ff", linewidth=1.5)
         label = f"{model} scattering"
         row[0].text(

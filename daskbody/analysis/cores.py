@@ -97,13 +97,18 @@ def _maximise(likelihood: Likelihood) -> np.ndarray:
 
     cores, log_scales = np.meshgrid(np.geomspace(1e-3, 0.5, 12), np.linspace(np.log(0.01), np.log(3), 12))
     grid = likelihood.with_best_amplitude(cores.ravel(), log_scales.ravel())
-    core, log_scale, _ = grid[likelihood(grid).argmax()]
-    found = minimize(
-        lambda p: -float(likelihood(likelihood.with_best_amplitude(abs(p[0]), p[1]))),
-        [core, log_scale],
-        method="Nelder-Mead",
-        options={"xatol": 1e-5, "fatol": 1e-4},
-    )
+
+    def climb(core: float, log_scale: float) -> Any:
+        return minimize(
+            lambda p: -float(likelihood(likelihood.with_best_amplitude(abs(p[0]), p[1]))),
+            [core, log_scale],
+            method="Nelder-Mead",
+            options={"xatol": 1e-5, "fatol": 1e-4},
+        )
+
+    # A few particles close to the centre make a local maximum at no core, so start from a large core too.
+    first = climb(*grid[likelihood(grid).argmax(), :2])
+    found = min(first, climb(0.3 * np.exp(first.x[1]), first.x[1]), key=lambda result: result.fun)
     return likelihood.with_best_amplitude(abs(found.x[0]), found.x[1])
 
 
