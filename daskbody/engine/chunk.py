@@ -79,7 +79,7 @@ def to_arrays(chunk: Chunk) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: dict[str, np.ndarray]) -> Chunk:
-    particles = {name: np.require(arrays[name], requirements="CAW") for name in PARTICLE_ARRAYS}
+    particles = {name: np.require(arrays[name], requirements=["C", "A", "W"]) for name in PARTICLE_ARRAYS}
     return Chunk(**particles, links=arrays["links"].T.copy(), wear=int(arrays["wear"][0]))
 
 

@@ -60,7 +60,8 @@ def _cube(position: np.ndarray, work: np.ndarray, corners: np.ndarray, old: Cube
             and np.abs(middle - centre).max() < extent / 4
         ):
             return old
-    return (*(middle - 2 * half).tolist(), 4 * half)
+    x, y, z = (middle - 2 * half).tolist()
+    return x, y, z, 4 * half
 
 
 def _cut(

@@ -80,7 +80,7 @@ class ThreadedExecutor:
         self, graph: Graph, keep: Sequence[TaskRef] = (), fetch: Sequence[TaskRef] = ()
     ) -> tuple[list[Held], list[Any]]:
         inputs = {key: DataNode(key, held.payload) for key, held in graph.inputs.items()}
-        keys = [task.key for task in (*keep, *fetch)]
+        keys: list[Any] = [task.key for task in (*keep, *fetch)]
         values = dask.threaded.get({**inputs, **graph.tasks}, keys, pool=self._pool)
         held = [Held(key, value) for key, value in zip(keys[: len(keep)], values, strict=False)]
         return held, list(values[len(keep) :])

@@ -35,7 +35,7 @@ def add_step(
     readers = _by_chunk([(q, p) for p in chunks for q in plan.near[p]], summaries)
     skins = {q: graph.add("skin", q, exchange.cut_skin, drifted[q], readers[q], rules) for q in readers}
     any_far = rules.gravity and any(plan.busy[p] and len(plan.near[p]) < len(chunks) - 1 for p in chunks)
-    atlas = graph.add("atlas", 0, exchange.atlas, list(summaries)) if any_far else []
+    atlas: TaskRef | list[Tree] = graph.add("atlas", 0, exchange.atlas, list(summaries)) if any_far else []
 
     # Gravity, the closing kick and scattering inside each chunk, all chunks at once.
     inside = []

@@ -27,7 +27,12 @@ def cube_around(position: np.ndarray) -> Cube:
     if not position.size:
         return 0.0, 0.0, 0.0, 1.0
     corner = position.min(axis=1)
-    return (*corner.tolist(), float((position.max(axis=1) - corner).max()) or 1.0)
+    return (
+        corner[0].item(),
+        corner[1].item(),
+        corner[2].item(),
+        float((position.max(axis=1) - corner).max()) or 1.0,
+    )
 
 
 def hilbert_keys(position: np.ndarray, cube: Cube, threads: int) -> np.ndarray:

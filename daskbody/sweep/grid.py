@@ -29,7 +29,8 @@ def lay_out(source: str, over: Sequence[str], overrides: Sequence[str], chunks: 
         raise InputError(f"These lists make {count:,} runs, and the limit is {MOST_RUNS:,}. Shorten them.")
     names = _dimension_names(lists)
 
-    runs, seen = [], {}
+    runs: list[Any] = []
+    seen: dict[Any, Any] = {}
     resolved: list[dict[str, Any]] = [{} for _ in lists]
     for texts in itertools.product(*(each.texts for each in lists)):
         changes = [f"{each.setting}={text}" for each, text in zip(lists, texts, strict=True)]

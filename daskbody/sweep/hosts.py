@@ -24,9 +24,11 @@ class Hosts(Protocol):
 
     def dismiss(self, host: str) -> None:
         """Let an idle host go."""
+        return
 
     def shrink(self, host: str, unfinished: int) -> None:
         """Give up this idle host if the others are enough for the runs that are left."""
+        return
 
 
 class Threads(Hosts):

@@ -61,7 +61,8 @@ def gas_checks(bench: Bench, model: str, case: str, count: int) -> tuple[list[Ch
 
 def halo_checks(bench: Bench) -> list[Check]:
     """A step longer than the inner orbits spoils the energy. With block steps the same halo is sound."""
-    settings = nfw.Resolution(2_000, 15.0).settings(0, "eddington") | {"output": {}}
+    settings = nfw.Resolution(2_000, 15.0).settings(0, "eddington")
+    settings["output"] = {}
     spoilt = bench.run(settings | {"time": {"end": "5 Gyr", "step": "0.5 Gyr"}}, chunks=2)
     sound = bench.run(settings | {"time": {"end": "0.2 Gyr"}}, chunks=2)
     return [

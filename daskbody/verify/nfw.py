@@ -60,7 +60,7 @@ def relaxation_time(radius: np.ndarray, particle_mass: float) -> np.ndarray:
     """N / (8 ln N) circular orbits, with N the particles inside the radius, in Gyr."""
     count = enclosed_mass(radius) / particle_mass
     period = 2 * np.pi * np.sqrt(radius**3 / (G * enclosed_mass(radius))) / KM_PER_S
-    return count / (8 * np.log(np.maximum(count, np.e))) * period
+    return count / (8 * np.log(np.maximum(count, np.exp(1)))) * period
 
 
 def shot_noise(mass: np.ndarray, data: "xr.Dataset") -> np.ndarray:
