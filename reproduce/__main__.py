@@ -31,14 +31,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m reproduce", description=__doc__)
     parser.add_argument(
         "action",
-        choices=["run", "reduce", "draw", "report"],
+        choices=["run", "reduce", "page"],
         help="run: simulate and reduce, going on where it stopped; reduce: remake tables from existing "
-        "stores; draw: figures from the tables; report: print the values that the page quotes",
+        "stores; page: remake the figures and tables of docs/results.md from the tables",
     )
     parser.add_argument("names", nargs="*", default=["*"], help="runs, as patterns such as 'merger-*'")
     parser.add_argument("--stores", type=Path, default=Path("scratch"), help="default: scratch")
     parser.add_argument("--tables", type=Path, default=HERE / "tables")
-    parser.add_argument("--figures", type=Path, default=HERE.parent / "docs" / "figures")
+    parser.add_argument("--docs", type=Path, default=HERE.parent / "docs")
     parser.add_argument("--threads", type=int, help="default: all cores")
     options = parser.parse_intermixed_args()
     for pattern in options.names:
@@ -57,14 +57,11 @@ def main() -> None:
         for run, store in stores.items():
             if store.exists():
                 tables.write(run, daskbody.open(store), options.tables / f"{run.name}.csv")
-    elif options.action == "draw":
-        from reproduce import figures
-
-        figures.draw_all(options.tables, options.stores, options.figures)
     else:
-        from reproduce import claims
+        from reproduce import figures, page
 
-        print(claims.report(options.tables))
+        page.refresh(options.docs / "results.md", tables.read_all(options.tables))
+        figures.draw_all(tables.read_all(options.tables), options.stores, options.docs / "figures")
 
 
 if __name__ == "__main__":

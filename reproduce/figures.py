@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from daskbody.analysis.plots import panels
-from reproduce import claims, picture, tables
-from reproduce.runs import COLLAPSE_FACTOR, HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, RUNS, Run
+from reproduce import claims, picture
+from reproduce.runs import COLLAPSE_FACTOR, HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, Run
 
 Tables = dict[Run, xr.Dataset]
 _LINES = {"frequent": "-", "rare": "--", "none": ":"}
@@ -163,8 +163,7 @@ _FIGURES = {
 }
 
 
-def draw_all(folder: Path, stores: Path, destination: Path) -> None:
-    found = {run: table for run in RUNS if (table := tables.read(run, folder)) is not None}
+def draw_all(found: Tables, stores: Path, destination: Path) -> None:
     destination.mkdir(parents=True, exist_ok=True)
     with matplotlib.rc_context(panels.STYLE):
         for name, (draw, problem) in _FIGURES.items():

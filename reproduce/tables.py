@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from reproduce.runs import CENTRAL_PARTICLES, Run
+from reproduce.runs import CENTRAL_PARTICLES, RUNS, Run
 
 _INDEX = {
     "hernquist": ["time"],
@@ -83,3 +83,7 @@ def read(run: Run, folder: Path) -> xr.Dataset | None:
         return None
     about = json.loads(path.read_text().partition("\n")[0].removeprefix("#"))
     return pd.read_csv(path, skiprows=1, index_col=_INDEX[run.problem]).to_xarray().assign_attrs(about)
+
+
+def read_all(folder: Path) -> dict[Run, xr.Dataset]:
+    return {run: table for run in RUNS if (table := read(run, folder)) is not None}

@@ -1,0 +1,151 @@
+"""Fill the tables of docs/results.md, each between its two marks."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from reproduce import claims
+from reproduce.runs import COLLAPSE_FACTOR, HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, RUNS, Run
+
+Tables = dict[Run, xr.Dataset]
+Rows = Iterator[list[str]]  # The first is the header.
+
+
+def _value(mean: float, error: float, digits: int = 0) -> str:
+    if not np.isfinite(mean):
+        return "–"
+    return f"{mean:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
+
+
+def _pairs(
+    found: Tables, problem: str, sigmas: tuple[float, ...]
+) -> Iterator[tuple[float, list[xr.Dataset]]]:
+    """The frequent and the rare run of each cross-section that has both."""
+    for sigma in sigmas:
+        pair = [found[run] for model in MODELS if (run := Run(problem, model, sigma)) in found]
+        if len(pair) == 2:
+            yield sigma, pair
+
+
+def _cores(found: Tables) -> Rows:
+    yield [
+        "σ",
+        "largest core, frequent [kpc]",
+        "rare",
+        "time to 90% of it, frequent [Gyr]",
+        "rare",
+        "speed ratio",
+    ]
+    if Run("hernquist") in found:
+        yield ["0", *[_value(*claims.largest_core(found[Run("hernquist")]))] * 2, "", "", ""]
+    for sigma, pair in _pairs(found, "hernquist", tuple(HERNQUIST_SIGMAS.values())):
+        cores = [claims.largest_core(table) for table in pair]
+        times = [t.time[t.core_radius > 0.9 * core][0] for t, (core, _) in zip(pair, cores, strict=True)]
+        cells = [_value(*core) for core in cores] + [f"{float(time):.1f}" for time in times]
+        yield [f"{sigma:g}", *cells, _value(*claims.speed_ratio(*pair), 2)]
+
+
+def _alone(found: Tables) -> Rows:
+    radii = [119, 238, 476, 951, 1903]
+    yield ["start", "after", *(f"{radius} kpc" for radius in radii)]
+    for run, table in found.items():
+        for time in (1.6, 4.0) if run.problem == "lone" else ():
+            start, end = (table.sel(time=t, radius=radii, method="nearest") for t in (0, time))
+            change = 100 * (end.enclosed_mass / start.enclosed_mass - 1)
+            noise = 100 * np.hypot(end.enclosed_mass_error, start.enclosed_mass_error) / start.enclosed_mass
+            cells = [_value(c, n, 1) for c, n in zip(change.values, noise.values, strict=True)]
+            yield [f"`{run.velocities or 'jeans_uncut'}`", f"{time:g} Gyr", *cells]
+
+
+def _mergers(found: Tables) -> Rows:
+    yield [
+        "σ",
+        "model",
+        "pericentres [Gyr]",
+        "apocentre",
+        "galaxy offset",
+        "BCG offset",
+        "galaxy, most bound",
+        "BCG, most bound",
+    ]
+    for run, table in found.items():
+        if run.problem == "merger":
+            dark = claims.peaks(table, "most_bound").sel(
+                species="dark_matter", time=claims.first_orbit(table)
+            )
+            cells = [", ".join(_value(time, 0, 2) for time in claims.pericentres(table))]
+            cells.append(_value(*claims.largest(dark.half_separation, dark.half_separation_error)))
+            for method in ("kde", "most_bound"):
+                cells += [_value(*claims.largest_offset(table, name, method)) for name in claims.TRACERS]
+            yield [f"{run.sigma:g}", run.model + (f", `{run.velocities}`" if run.velocities else ""), *cells]
+
+
+def _deviations(found: Tables) -> Rows:
+    yield ["σ", "largest δ, dark matter", "galaxies", "BCG", "values with δ > 0", "density at the barycentre"]
+    for sigma, pair in _pairs(found, "merger", MERGER_SIGMAS):
+        frequent, rare = (claims.peaks(table) for table in pair)
+        delta = frequent.nbody.deviation(rare).sel(time=claims.first_orbit(pair[0]))
+        each = [delta.sel(species=name) for name in ("dark_matter", *claims.TRACERS)]
+        cells = [_value(*claims.largest(one.deviation, one.deviation_error)) for one in each]
+        cells.append(f"{int((delta.deviation > 0).sum())} of {int(delta.deviation.count())}")
+        after = {"species": "dark_matter", "time": slice(2.0, 2.3)}
+        ours, theirs = (peaks.axis_density_at_barycentre.sel(after).mean() for peaks in (frequent, rare))
+        yield [f"{sigma:g}", *cells, f"{float(ours / theirs - 1):+.1%}"]
+
+
+def _collapse(found: Tables) -> Rows:
+    yield ["quantity", "expected", "measured"]
+    for table in (table for run, table in found.items() if run.problem == "collapse"):
+        result = claims.Collapse.of(table)
+        density, time = result.scale_density, result.expected_time
+        yield [
+            "lowest central density",
+            "about 2.5 ρ₀",
+            f"{_value(result.lowest / density, result.lowest_error / density, 2)} ρ₀",
+        ]
+        yield [
+            "within 5% of it",
+            "near 0.1 to 0.2 t_c",
+            " to ".join(f"{t / time:.2f}" for t in result.lowest_span) + " t_c",
+        ]
+        yield [
+            f"{COLLAPSE_FACTOR} times the lowest",
+            f"t_c = {time:.1f} Gyr, to 10 or 20%",
+            f"{result.time:.2f} Gyr = {result.time / time:.2f} t_c",
+        ]
+        yield ["largest energy error", "under 1%", f"{float(abs(table.energy_drift).max()):.2%}"]
+        yield ["central mean free path over kernel size, at its least", "above 1", f"{result.knudsen:.2f}"]
+
+
+def _runs(found: Tables) -> Rows:
+    yield ["problem", "runs", "particle updates a run", "largest energy error", "not run"]
+    for problem in dict.fromkeys(run.problem for run in RUNS):
+        planned = [run for run in RUNS if run.problem == problem]
+        done = [found[run] for run in planned if run in found]
+        updates = f"{np.median([table.particle_updates for table in done]) / 1e6:.0f} million" if done else ""
+        error = f"{max(float(abs(table.energy_drift).max()) for table in done):.2%}" if done else ""
+        missing = ", ".join(f"`{run.name}`" for run in planned if run not in found)
+        yield [problem, f"{len(done)} of {len(planned)}", updates, error, missing or "none"]
+
+
+_TABLES = {
+    "cores": _cores,
+    "alone": _alone,
+    "mergers": _mergers,
+    "deviations": _deviations,
+    "collapse": _collapse,
+    "runs": _runs,
+}
+
+
+def refresh(path: Path, found: Tables) -> None:
+    def filled(match: re.Match[str]) -> str:
+        header, *rows = _TABLES[match[1]](found)
+        lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+        return f"<!-- table: {match[1]} -->\n\n{lines}\n<!-- end -->"
+
+    text = re.sub(r"<!-- table: (\w+) -->.*?<!-- end -->", filled, path.read_text("utf-8"), flags=re.DOTALL)
+    path.write_text(text, "utf-8")
