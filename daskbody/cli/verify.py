@@ -41,6 +41,7 @@ def command(
         raise InputError(
             f"cannot write to the folder {output}: {error.strerror}. Name another with --output."
         ) from None
+    typer.echo(f"Solving {len(problems)} problems. Each reports when it ends.\n", err=True)
     with scratch as folder:
         passed = report.verify(problems, Bench(Path(folder), full, threads), output, typer.echo)
     if not passed:

@@ -23,6 +23,7 @@ class Resolution:
     particles: int
     softening: float  # kpc
     end: float = END
+    strong_step: float | None = None  # Gyr: one step for all at 10 cm²/g, in place of block steps
 
     def settings(self, sigma_transfer: float, velocities: str) -> dict[str, Any]:
         halo = {"mass": f"{MASS} Msun", "scale_radius": f"{SCALE_RADIUS} kpc", "cutoff": f"{CUTOFF} kpc"}
@@ -35,6 +36,8 @@ class Resolution:
         }
         if sigma_transfer:
             settings["scattering"] = {"model": "frequent", "sigma_transfer": f"{sigma_transfer:g} cm^2/g"}
+        if sigma_transfer >= 10 and self.strong_step:
+            settings["time"] = {"end": f"{self.end} Gyr", "step": f"{self.strong_step} Gyr"}
         return settings
 
     def evolve(self, bench: Bench, sigma_transfer: float, velocities: str = "jeans") -> "xr.Dataset":
@@ -43,7 +46,7 @@ class Resolution:
 
 def resolution(bench: Bench) -> Resolution:
     """The paper softens by 0.56 kpc, which particles cross within a step: see docs/verification.md."""
-    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 20.0)
+    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 20.0, strong_step=0.004)
 
 
 def _shape(radius: Any) -> Any:

@@ -55,7 +55,7 @@ def test_a_passing_problem_prints_its_values_and_leaves_only_its_figure(cli, out
 @pytest.mark.parametrize("bad", [Result([at_most("drift", 1, 2)]), Result([]), RunError("it collapsed")])
 def test_a_failure_gives_status_1_after_the_other_problems_ran(cli, outcomes, tmp_path, bad):
     outcomes.update({"deflection": bad, "rare-rate": Result([at_most("rate", 1, 0)])})
-    outcome = cli("verify", "deflection", "rare-rate", "-o", tmp_path)
+    outcome = cli("verify", "deflection", "rare-rate", "--threads", "1", "-o", tmp_path)
     assert outcome.status == 1
     assert "1 of 2 problems passed. Failed: deflection." in outcome.stdout
 
