@@ -9,6 +9,7 @@ import xarray as xr
 import daskbody.analysis  # noqa: F401  (registers ds.nbody)
 from daskbody import config
 from daskbody._constants import KM_PER_S, G
+from daskbody.config.components import Halo
 from reproduce.runs import CENTRAL_PARTICLES, COLLAPSE_FACTOR
 
 SCALE_RADIUS = 630.0  # kpc, of the merger's haloes
@@ -80,6 +81,7 @@ class Collapse:
     def of(cls, table: xr.Dataset) -> "Collapse":
         settings = config.load(table.attrs["config"])
         halo, sigma = settings.initial[0], settings.scattering.sigma_viscosity
+        assert isinstance(halo, Halo) and halo.mass and halo.cutoff and halo.scale_radius and sigma
         c = halo.cutoff / halo.scale_radius
         density = halo.mass / (4 * np.pi * halo.scale_radius**3 * (np.log1p(c) - c / (1 + c)))
         rate = sigma * density * halo.scale_radius * np.sqrt(4 * np.pi * G * density) * KM_PER_S

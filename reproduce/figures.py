@@ -79,7 +79,7 @@ def _tracks(figure: Figure, found: Tables) -> None:
     for run, table in found.items():
         if run.sigma in (0, 0.5, 1.0, 1.5, 2.5, 5.0):
             half = claims.peaks(table, "most_bound").half_separation.sel(species="dark_matter")
-            label = None if run.model == "rare" else f"{run.sigma:g} cm²/g"
+            label = "_" if run.model == "rare" else f"{run.sigma:g} cm²/g"
             compared.plot(half.time, half, _LINES[run.model], color=_sigma_colour(run.sigma), label=label)
     example.set(title="Density peaks, frequent, 1.5 cm²/g", ylabel="distance from the barycentre [kpc]")
     compared.set(

@@ -63,6 +63,7 @@ class Run:
 RUNS = (
     Run("lone"),
     Run("lone", velocities="jeans"),
+    Run("lone", velocities="eddington"),
     Run("merger"),
     Run("merger", velocities="jeans"),
     *(Run("merger", model, sigma) for sigma in MERGER_SIGMAS for model in MODELS),

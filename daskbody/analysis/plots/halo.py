@@ -31,7 +31,7 @@ def _scales(halo: xr.Dataset) -> tuple[float, np.ndarray]:
     """The width of the maps and the edges of the shells."""
     radius = np.sort(radii_about(*first_snapshot(halo), None))
     inner, middle, outer = radius[
-        [min(100, radius.size // 20), int(0.35 * radius.size), int(0.9 * radius.size)]
+        [min(100, radius.size // 20), int(0.25 * radius.size), int(0.75 * radius.size)]
     ]
     outer = outer or 1.0
     return 2 * (middle or outer), np.geomspace(np.clip(inner, outer / 1e4, outer / 5), outer, 14)

@@ -94,8 +94,8 @@ class Merger:
             if name != DARK_MATTER:
                 one = offsets.sel(species=name)
                 panels.draw_band(axes, one.time, one.offset, one.offset_error, **style)
-        axes.set(title=f"Offsets, while the peaks are {least:.3g} kpc apart", xlabel="time [Gyr]")
-        axes.set_ylabel("nearer the barycentre than the dark matter [kpc]")
+        axes.set(title=f"Offsets, while the peaks are over {least:.3g} kpc apart", xlabel="time [Gyr]")
+        axes.set_ylabel("offset toward the barycentre [kpc]")
 
     def animate(self, figure: Figure, ds: xr.Dataset) -> Iterator[None]:
         figure.set_size_inches(10, 5)
