@@ -2,11 +2,13 @@
 
 Each chunk publishes a summary: cells that cover its particles, and a coarse view of its tree. From these
 the plan lists, for each chunk, the near chunks whose coarse view is not enough, and the pairs of chunks
-whose kernels may touch. A chunk that is near to any other cuts a skin: its tree, pruned to what they need.
+whose kernels may touch. A few chunks do without, and all take one another for near and touching.
+A chunk that is near to any other cuts a skin: its tree, pruned to what they need.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -33,22 +35,26 @@ class Plan:
     busy: tuple[bool, ...]  # by chunk: it has active particles
     near: tuple[tuple[int, ...], ...]  # by chunk: whose skins it needs
     touching: tuple[tuple[int, int], ...]  # p < q
-    fastest: float = 0.0
+    fastest: float = 0.0  # of all summaries, unless each chunk is near to all others and reads theirs
+
+    @classmethod
+    def for_all(cls, count: int, rules: Rules) -> "Plan":
+        """Safe wherever the chunks are."""
+        chunks = range(count)
+        others = tuple(tuple(q for q in chunks if q != p and _skin_reasons(rules)) for p in chunks)
+        return cls((True,) * count, others, tuple(combinations(chunks, 2)) if rules.scattering else ())
 
 
 def summarise(drifted: Drifted) -> Summary:
     tree, count = drifted.tree, len(drifted.chunk)
-    everyone = np.arange(count, dtype=np.int32)
-    edges = trees.group(tree, everyone, max(LEAF_SIZE, count // _CELLS), alike=True)
+    whole = trees.small_nodes(tree, max(LEAF_SIZE, count // _CELLS), alike=True)
 
-    def cells(members: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        rows = np.empty((len(edges) - 1, 8))
-        fill_cells(tree, members, edges, rows)
-        return rows
+    def cells(members: np.ndarray) -> np.ndarray:
+        rows = np.empty((1 + LEAF_SIZE * np.count_nonzero(~whole), 8))
+        return rows[: fill_cells(tree, whole, members, rows)].copy()
 
     view, _ = trees.prune(tree, tree.links[:, COUNT] > max(LEAF_SIZE, count // _VIEW_NODES))
-    active_edges = np.unique(np.searchsorted(drifted.active, edges.astype(np.int32)))
-    return Summary(cells(everyone, edges), cells(drifted.active, active_edges), view, drifted.fastest)
+    return Summary(cells(np.arange(count, dtype=np.int32)), cells(drifted.active), view, drifted.fastest)
 
 
 def _skin_reasons(rules: Rules) -> int:

@@ -1,20 +1,21 @@
 """The graph of one step, from the drifted chunks on. Every task is pure: Dask may run any of them again."""
 
 from collections.abc import Sequence
-from operator import getitem
 
 from dask.task_spec import TaskRef
 
 from ..kernels.tree import Tree
-from . import exchange, scatter, trees
+from . import boundary, exchange, scatter, trees
+from .boundary import Block, Meeting
 from .chunk import Chunk
 from .clock import Moment
 from .drift import Drifted, size_kernels
-from .exchange import Plan
+from .exchange import Plan, Summary
 from .executor import Graph, Held
 from .kick import Pull, kick, self_gravity
 from .reports import Report, report
 from .rules import Rules
+from .scatter import Scattered
 from .stopwatch import take_seconds
 
 Input = TaskRef | Held
@@ -48,22 +49,22 @@ def add_step(
             continue
         if summaries and plan.busy[p]:
             own = graph.add("kernels", p, _kernels, own, near, rules, moment)
-        inside.append(graph.add("scatter", p, scatter.scatter_inside, own, pull, plan.fastest, rules, moment))
+        heard = [] if plan.fastest else [summaries[q] for q in plan.near[p]]
+        inside.append(graph.add("scatter", p, _scatter, own, pull, heard, plan.fastest, rules, moment))
 
-    # Scattering across boundaries. Each version of a block feeds exactly one task, so no particle has two
-    # owners, and a meeting waits only for its own two blocks: no barrier separates the rounds.
+    # Scattering across boundaries. A block's token goes from each meeting to exactly one task, so no particle
+    # has two owners, and a meeting waits only for its own two blocks: no barrier separates the rounds.
     partners = _by_chunk([*plan.touching, *((q, p) for p, q in plan.touching)], summaries)
-    blocks = {
-        p: graph.add("boundary", p, scatter.cut_boundary, inside[p], partners[p], rules, moment)
-        for p in partners
-    }
+    blocks = {p: graph.add("boundary", p, _boundary, inside[p], partners[p], rules, moment) for p in partners}
+    last: dict[int, TaskRef] = {}
     for round_, p, q in exchange.xor_rounds(plan.touching):
-        host, guest = (p, q) if (round_ + p // 2).bit_count() % 2 else (q, p)  # share the meetings out
-        meeting = graph.add("meet", (host, guest), scatter.meet, blocks[p], blocks[q], rules, moment)
-        blocks[p] = graph.add("part", (host, guest, p), getitem, meeting, 0)
-        blocks[q] = graph.add("part", (host, guest, q), getitem, meeting, 1)
+        hosted = (p, q) if (round_ + p // 2).bit_count() % 2 else (q, p)  # share the meetings out
+        both, previous = [blocks[p], blocks[q]], [last.get(p), last.get(q)]
+        last[p] = last[q] = graph.add("meet", hosted, boundary.meet, (p, q), both, previous, rules, moment)
     if rules.scattering:
-        inside = [graph.add("rejoin", p, scatter.rejoin, inside[p], blocks.get(p), rules) for p in chunks]
+        inside = [
+            graph.add("rejoin", p, _rejoin, p, inside[p], blocks.get(p), last.get(p), rules) for p in chunks
+        ]
 
     return inside, [graph.add("report", p, _report, inside[p], rules, moment) for p in chunks]
 
@@ -89,6 +90,26 @@ def _gravity(
 
 def _kernels(drifted: Drifted, skins: Sequence[Tree], rules: Rules, moment: Moment) -> Drifted:
     return size_kernels(drifted, trees.join(skins), rules, moment)
+
+
+def _scatter(
+    drifted: Drifted,
+    pull: Pull | None,
+    heard: Sequence[Summary],
+    fastest: float,
+    rules: Rules,
+    moment: Moment,
+) -> Scattered:
+    fastest = max(fastest, drifted.fastest, *(summary.fastest for summary in heard))
+    return scatter.scatter_inside(drifted, pull, fastest, rules, moment)
+
+
+def _boundary(scattered: Scattered, partners: Sequence[Summary], rules: Rules, moment: Moment) -> Block:
+    return boundary.cut_block(scattered.party, partners, rules, moment)
+
+
+def _rejoin(own: int, scattered: Scattered, block: Block | None, last: Meeting | None, rules: Rules) -> Chunk:
+    return scatter.rejoin(scattered, block, last[own] if last else None, rules)
 
 
 def _report(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[Report, dict[str, float]]:

@@ -1,4 +1,4 @@
-"""Takes a run from one state to the next. A step is one graph for one chunk, and two for more: the
+"""Takes a run from one state to the next. A step is one graph for a few chunks, and two for more: the
 chunks drift and tell where they are, and the plan made from that shapes the rest."""
 
 import math
@@ -23,6 +23,7 @@ from .state import State, Totals, from_json
 from .stopwatch import TimedGraph
 
 _LARGEST_CHUNK = 30_000_000  # particles
+_FEW_CHUNKS = 4  # a plan for these would cost more than the tasks that it saves
 
 
 def default_chunks(particle_count: int, workers: int) -> int:
@@ -124,11 +125,12 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bo
     )
 
     tasks = [graph.add("drift", p, drift, chunk, rules, moment) for p, chunk in enumerate(chunks)]
+    published = [graph.add("summary", p, exchange.summarise, tasks[p]) for p in range(count) if count > 1]
     drifted: Sequence[Input] = tasks
-    summaries: Sequence[Input] = []
-    plan = Plan(busy=(True,), near=((),), touching=())
-    if count > 1:
-        published = [graph.add("summary", p, exchange.summarise, task) for p, task in enumerate(tasks)]
+    summaries: Sequence[Input] = published
+    if count <= _FEW_CHUNKS:
+        plan = Plan.for_all(count, rules)
+    else:
         planning = graph.add("plan", 0, exchange.make_plan, published, rules, executor.threads)
         held, (plan,) = executor.compute(graph, keep=[*tasks, *published], fetch=[planning])
         graph, drifted, summaries = TimedGraph(now.steps), held[:count], held[count:]

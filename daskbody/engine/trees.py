@@ -116,17 +116,22 @@ def with_kernel_sizes(
     return new
 
 
-def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False) -> np.ndarray:
-    """Edges that cut `members` into the nodes of at most `size` particles.
+def small_nodes(tree: Tree, size: int, alike: bool) -> np.ndarray:
+    """Whether each node has at most `size` particles.
 
-    `alike` keeps kernel sizes similar within a group: the huge kernel of one escaper would otherwise
-    make its whole group look at the whole halo.
+    `alike` asks for similar kernel sizes too: the huge kernel of one escaper would otherwise make its whole
+    group look at the whole halo.
     """
-    whole = tree.links[:, COUNT] <= size
+    small = tree.links[:, COUNT] <= size
     if alike:
-        whole &= tree.reach[:, LARGEST] <= 1.7 * tree.reach[:, SMALLEST]
+        small &= tree.reach[:, LARGEST] <= 1.7 * tree.reach[:, SMALLEST]
+    return small
+
+
+def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False) -> np.ndarray:
+    """Edges that cut `members` into the topmost of `small_nodes`."""
     edges = np.empty(len(members) + 1, np.int64)
-    return edges[: find_groups(tree.links, whole, members, edges)].copy()
+    return edges[: find_groups(tree.links, small_nodes(tree, size, alike), members, edges)].copy()
 
 
 def batches(edges: np.ndarray, members: int) -> list[np.ndarray]:
@@ -172,11 +177,3 @@ def join(trees: Sequence[Tree]) -> Tree:
     sizes = np.array([(len(tree.mass), len(tree.links)) for tree in trees], np.int32)
     forest.links[:, [FIRST, SKIP]] += np.repeat(np.cumsum(sizes, axis=0) - sizes, sizes[:, 1], axis=0)
     return forest
-
-
-def holding(tree: Tree, members: np.ndarray) -> np.ndarray:
-    """Whether each node holds any of `members`."""
-    before = np.zeros(len(tree.mass) + 1, np.int32)
-    before[members + 1] = 1
-    np.cumsum(before, out=before)
-    return before[tree.links[:, FIRST] + tree.links[:, COUNT]] > before[tree.links[:, FIRST]]

@@ -1,6 +1,7 @@
 """The pairs that the real graph visits, against a brute-force search."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -136,18 +137,18 @@ class Recorder(ThreadedExecutor):
 
 
 @pytest.mark.parametrize("chunks", [2, 6, 9])
-def test_no_boundary_block_has_two_consumers(chunks):
+def test_no_boundary_block_has_two_owners(chunks):
     executor, state = clumpy(True, chunks, executor=Recorder(1))
     state = step.advance(executor, state, 1e-7)
     tasks = executor.graphs[-1].tasks
-    consumers = {key: [task for task in tasks.values() if key in task.dependencies] for key in tasks}
-    blocks = [key for key in tasks if key[0] in ("boundary", "part")]
     meetings = [key for key in tasks if key[0] == "meet"]
-    assert len(blocks) == chunks + 2 * len(meetings)
-    assert all(len(consumers[block]) == 1 for block in blocks)
-    for meeting in meetings:  # it takes two blocks and nothing else, and each half goes on once
-        assert len(tasks[meeting].dependencies & set(blocks)) == len(tasks[meeting].dependencies) == 2
-        assert sorted(task.args[-1] for task in consumers[meeting]) == [0, 1]
+    for chunk in range(chunks):  # The tasks that may change its block form one chain, which ends at home.
+        owners = [key for key in tasks if key[0] in ("meet", "rejoin") and chunk in key[2:]]
+        assert owners[-1][0] == "rejoin"
+        assert all(before in tasks[after].dependencies for before, after in pairwise(owners))
+    for meeting in meetings:  # It waits for its two blocks and their last meetings, and for nothing else.
+        assert all({*key[2:]} & {*meeting[2:]} for key in tasks[meeting].dependencies)
+        assert len(tasks[meeting].dependencies) <= 4
     assert sorted(tuple(sorted(key[2:])) for key in meetings) == sorted(
         (p, q) for _, p, q in state.layout.rounds
     )
