@@ -1,16 +1,18 @@
-"""The part of daskbody that lives in the scheduler, and keeps it small and prompt over a long run.
+"""The part of daskbody that lives in the scheduler and the workers, and keeps them small over a long run.
 
-This file uses the scheduler's internals. tests/cluster/test_executor.py pins what it relies on.
+This file uses their internals. tests/cluster/test_executor.py pins what it relies on.
 """
 
 from typing import Any
 
-from distributed.diagnostics.plugin import SchedulerPlugin
+from dask.utils import key_split
+from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 
 from daskbody.cluster.wire import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
 BATCH_SECONDS = 0.001
+_REMEMBERED_KEYS = 2000
 
 
 class CutLineage(SchedulerPlugin):
@@ -40,12 +42,42 @@ class CutLineage(SchedulerPlugin):
                         unwanted[parent.key] = "forgotten"
                 task.dependencies.clear()
         scheduler.transitions(unwanted, stimulus_id)
-        _trim_span(scheduler, ours[0].group.span_id)
+        _trim_records(scheduler, ours[0].group.span_id)
+        _trim_key_cache()
 
 
-def _trim_span(scheduler: Any, span_id: str | None) -> None:
-    """The run's span would keep a record of each of its graphs for ever."""
-    if span_id is not None:
-        span = scheduler.extensions["spans"].spans[span_id]
-        span.groups = {group for group in span.groups if scheduler.task_groups.get(group.name) is group}
+class CutWorkerLineage(WorkerPlugin):
+    """A worker keeps its record of a task for as long as that of any descendant, and so since the start."""
+
+    name = "daskbody-lineage"
+
+    def setup(self, worker: Any) -> None:
+        self._tasks = worker.state.tasks
+
+    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+        if finish == "memory" and is_ours(key):
+            task = self._tasks[key]
+            for parent in [parent for parent in task.dependencies if parent.state == "memory"]:
+                parent.dependents.discard(task)
+                parent.waiters.discard(task)
+                task.dependencies.discard(parent)
+            _trim_key_cache()
+
+
+async def equip_worker(dask_worker: Any) -> None:
+    await dask_worker.plugin_add(CutWorkerLineage(), catch_errors=False)
+
+
+def _trim_records(scheduler: Any, span_id: str | None) -> None:
+    """The run's span would keep each of its graphs for ever. So would a computation that never falls idle."""
+    spans = [] if span_id is None else [scheduler.extensions["spans"].spans[span_id]]
+    for record in (*spans, *list(scheduler.computations)[-1:]):
+        record.groups = {group for group in record.groups if scheduler.task_groups.get(group.name) is group}
+    for span in spans:
         span._metadata = None
+
+
+def _trim_key_cache() -> None:
+    """Dask remembers 100,000 keys, and none of ours comes again."""
+    if key_split.cache_info().currsize > _REMEMBERED_KEYS:
+        key_split.cache_clear()

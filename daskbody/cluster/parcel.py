@@ -80,13 +80,14 @@ def seal(function: Callable[..., Any], arguments: list[Any]) -> bytes:
     return dumps((function, Slots(arguments)))
 
 
+def _filled(argument: Any, inputs: tuple[Parcel, ...]) -> Any:
+    """As a closure this would refer to itself, and hold the inputs until the garbage collector next runs."""
+    if isinstance(argument, Slot):
+        return inputs[argument.index].value
+    return [_filled(item, inputs) for item in argument] if isinstance(argument, Slots) else argument
+
+
 def call(sealed: bytes, *inputs: Parcel) -> Parcel:
     """The body of every task on a worker."""
-
-    def filled(argument: Any) -> Any:
-        if isinstance(argument, Slot):
-            return inputs[argument.index].value
-        return list(map(filled, argument)) if isinstance(argument, Slots) else argument
-
     function, arguments = pickle.loads(sealed)
-    return Parcel(function(*filled(arguments)))
+    return Parcel(function(*_filled(arguments, inputs)))

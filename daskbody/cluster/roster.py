@@ -11,6 +11,7 @@ from distributed import Client
 from daskbody._errors import InputError, RunError
 from daskbody._version import __version__
 from daskbody.cluster.fleet import Fleet
+from daskbody.cluster.lineage import equip_worker
 
 LOOK_EVERY = 0.5  # seconds
 QUIET_WAIT = 5.0  # seconds for which a wait is not worth a message
@@ -103,6 +104,9 @@ class Roster:
         path = next((str(path) for path in self._paths if path.exists()), None)
         try:
             answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
+            fit = [address for address, answer in answers.items() if not _fault(*answer, path)]
+            if fit:
+                self._client.run(equip_worker, workers=fit)
         except OSError:
             return  # One has just left. The next look asks the others again.
         for address, (installed, sees_path) in answers.items():

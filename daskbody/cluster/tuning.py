@@ -12,6 +12,9 @@ SETTINGS: dict[str, Any] = {
     # Records that would fill up over hours, to hundreds of megabytes.
     "distributed.scheduler.dashboard.tasks.task-stream-length": 2000,
     "distributed.admin.system-monitor.log-length": 600,
+    "distributed.admin.low-level-log-length": 200,
+    # Arrays travel without a copy, so weighing each message to pack it on another thread gains nothing.
+    "distributed.comm.offload": False,
     # A paused worker would never go on, as the particles that fill it stay.
     "distributed.worker.memory.pause": False,
     # Watchers that take the interpreter from the tasks a hundred times a second.

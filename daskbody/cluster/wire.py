@@ -17,6 +17,14 @@ def is_ours(key: Any) -> bool:
     return isinstance(key, tuple) and isinstance(key[-1], str) and key[-1].startswith(TAG_PREFIX)
 
 
+class _TaggedTask(Task):
+    __slots__ = ()
+
+    def __dask_tokenize__(self) -> Any:
+        """The key is unique, so Dask need not hash the arguments."""
+        return self.key
+
+
 class WireGraph:
     """The graph's tasks, with a tag at the end of each key.
 
@@ -42,7 +50,7 @@ class WireGraph:
         return (*key, self._tag) if held is None else held.payload.key
 
     def _add(self, key: Key, sealed: bytes, inputs: list[TaskRef]) -> None:
-        self.tasks[key] = Task(key, call, sealed, *inputs)
+        self.tasks[key] = _TaggedTask(key, call, sealed, *inputs)
 
     def _argument(self, value: Any, inputs: list[TaskRef]) -> Any:
         if isinstance(value, List):

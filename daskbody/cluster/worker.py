@@ -9,16 +9,15 @@ from daskbody.cluster.tuning import SETTINGS
 
 
 def main() -> None:
+    dask.config.set(SETTINGS)  # distributed reads some of them as it is imported
     from distributed.cli.dask_worker import main as dask_worker
 
-    dask.config.set(SETTINGS)
     try:
         dask_worker()
     except SystemExit as stop:
         sys.stderr.flush()
-        os._exit(
-            stop.code if isinstance(stop.code, int) else 1
-        )  # without waiting for a task that nobody wants
+        # Without waiting for a task that nobody wants.
+        os._exit(stop.code if isinstance(stop.code, int) else 1)
 
 
 if __name__ == "__main__":

@@ -47,10 +47,8 @@ def add_step(
         if not rules.scattering:
             inside.append(graph.add("kick", p, kick, own, pull, rules, moment))
             continue
-        if summaries and plan.busy[p]:
-            own = graph.add("kernels", p, _kernels, own, near, rules, moment)
         heard = [] if plan.fastest else [summaries[q] for q in plan.near[p]]
-        inside.append(graph.add("scatter", p, _scatter, own, pull, heard, plan.fastest, rules, moment))
+        inside.append(graph.add("scatter", p, _scatter, own, pull, near, heard, plan.fastest, rules, moment))
 
     # Scattering across boundaries. A block's token goes from each meeting to exactly one task, so no particle
     # has two owners, and a meeting waits only for its own two blocks: no barrier separates the rounds.
@@ -88,18 +86,17 @@ def _gravity(
     return self_gravity(drifted, exchange.surroundings(own, near, skins, views), moment)
 
 
-def _kernels(drifted: Drifted, skins: Sequence[Tree], rules: Rules, moment: Moment) -> Drifted:
-    return size_kernels(drifted, trees.join(skins), rules, moment)
-
-
 def _scatter(
     drifted: Drifted,
     pull: Pull | None,
+    skins: Sequence[Tree],
     heard: Sequence[Summary],
     fastest: float,
     rules: Rules,
     moment: Moment,
 ) -> Scattered:
+    if not moment.alone:
+        drifted = size_kernels(drifted, trees.join(skins), rules, moment)
     fastest = max(fastest, drifted.fastest, *(summary.fastest for summary in heard))
     return scatter.scatter_inside(drifted, pull, fastest, rules, moment)
 

@@ -1,11 +1,13 @@
 """The distributed executor, on two worker processes and with tasks that need no engine."""
 
 import errno
+import gc
 import os
 import pickle
 import signal
 import socket
 import ssl
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from cluster.runs import batch, wait_until, workers_of
 from daskbody import config
 from daskbody._errors import InputError, RunError
 from daskbody.cluster.launch import connect
-from daskbody.cluster.parcel import Parcel
+from daskbody.cluster.parcel import Parcel, Slot, Slots, call, seal
 from daskbody.engine.executor import Graph, WorkLost
 
 
@@ -81,6 +83,18 @@ def test_a_parcel_aligns_an_array_that_comes_at_an_odd_address_and_copies_no_oth
     assert arrived.flags.aligned and np.array_equal(arrived, array)
 
 
+def test_a_task_lets_go_of_its_inputs_without_the_garbage_collector():
+    array = np.zeros(3)
+    alive = weakref.ref(array)
+    gc.disable()
+    try:
+        assert call(seal(len, [Slots([Slot(0)])]), Parcel(array)).value == 1
+        del array
+        assert alive() is None
+    finally:
+        gc.enable()
+
+
 def test_a_large_result_can_be_fetched(session):
     np.testing.assert_array_equal(each(session, np.arange, [100_000])[0], np.arange(100_000))
 
@@ -117,7 +131,7 @@ def test_a_tasks_exception_comes_through_as_itself(session, error):
     assert caught.value.args == error.args
 
 
-def test_the_scheduler_keeps_no_history(session):
+def test_neither_scheduler_nor_workers_keep_a_history(session):
     def records(dask_scheduler):
         spans = dask_scheduler.extensions["spans"].spans.values()
         return len(dask_scheduler.tasks) + len(spans) + sum(len(span.groups) for span in spans)
@@ -129,6 +143,7 @@ def test_the_scheduler_keeps_no_history(session):
         tasks = [graph.add("step", chunk, min, total, held[chunk]) for chunk in range(2)]
         held, _ = session.executor.compute(graph, keep=tasks)
     assert session.client.run_on_scheduler(records) < 20  # of 90 tasks and 60 groups
+    assert max(session.client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()) < 10
 
 
 def test_nothing_listens_beyond_loopback(session):
