@@ -80,7 +80,7 @@ def steps(count=5000, chunks=2):
 
 
 def peak_memory(count):
-    run_on_two_workers(halo(count, "scattering=", "time.max_step=", "time.step=0.01 Gyr"), 4)
+    run_on_two_workers(halo(count, "time.max_step=", "time.step=0.01 Gyr"), 4)
     return [
         resource.getrusage(who).ru_maxrss * 1024 / MB
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

@@ -41,9 +41,16 @@ class Place:
     def __post_init__(self) -> None:
         limits.check_counts(threads=self.threads, chunks=self.chunks, workers=self.workers)
 
+    @property
+    def bytes_a_particle(self) -> int:
+        several = self.chunks > 1 if self.chunks else self.cluster is not None or self.client is not None
+        return limits.MEMORY_BYTES_IN_CHUNKS if several else limits.MEMORY_BYTES
+
     def check_this_machine(self, particles: int) -> None:
         if self.client is None and self.cluster in (None, "local"):
-            limits.check_memory(particles, limits.machine_memory(), "this machine allows")
+            limits.check_memory(
+                particles, limits.machine_memory(), "this machine allows", self.bytes_a_particle
+            )
 
 
 @dataclass(frozen=True)
@@ -206,7 +213,7 @@ def _connect(
     where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
     session = stack.enter_context(connect(config, path, **where, say=report.say, stopping=stopping))
     session.check_workers(lock.files.scratch)
-    limits.check_memory(particles, session.memory, "the workers have")
+    limits.check_memory(particles, session.memory, "the workers have", place.bytes_a_particle)
     return Surroundings(session, report, stopping, place.chunks and int(place.chunks))
 
 

@@ -53,7 +53,7 @@ def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> 
     from daskbody.engine import limits
 
     snapshots = len(config.output_times())
-    memory = limits.amount(particles * limits.MEMORY_BYTES)
+    memory = limits.amount(particles * place.bytes_a_particle)
     disk = limits.amount(limits.disk_needed(config, particles, snapshots))
     summary = (
         f"The input is good: {particles:,} particles to {config.time.end:.6g} Gyr, with {snapshots:,} "

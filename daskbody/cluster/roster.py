@@ -104,7 +104,7 @@ class Roster:
         path = next((str(path) for path in self._paths if path.exists()), None)
         try:
             answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
-            fit = [address for address, answer in answers.items() if not _fault(*answer, path)]
+            fit = [address for address, (installed, _) in answers.items() if installed == __version__]
             if fit:
                 self._client.run(equip_worker, workers=fit)
         except OSError:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from daskbody._constants import OPENING_ANGLE
 from daskbody._errors import InputError
 from daskbody.config.fields import (
     Duration,
@@ -36,7 +37,7 @@ class Gravity(Section):
 
     enabled: bool = True
     softening: Softening | None = None
-    opening_angle: Annotated[Number, Field(ge=0, le=1)] = 0.7
+    opening_angle: Annotated[Number, Field(ge=0, le=1)] = OPENING_ANGLE
     step_accuracy: Annotated[PositiveNumber, Field(le=1)] = 0.025
 
     @model_validator(mode="after")

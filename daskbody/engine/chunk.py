@@ -48,9 +48,8 @@ def from_batch(batch: Batch, rules: Rules) -> Chunk:
         species=batch.species.astype(np.uint8),
         component=batch.component.astype(np.uint16),
         support=np.array(rules.supports, np.float32)[batch.species],
-        kernel_size=np.array(rules.scatters, np.float32)[
-            batch.species
-        ],  # any size will do until the first search
+        # Any size will do until the first search.
+        kernel_size=np.array(rules.scatters, np.float32)[batch.species],
         step=np.zeros(count, np.float32),
         wanted=np.full(count, np.inf, np.float32),
     )
@@ -83,6 +82,12 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Chunk:
     return Chunk(**particles, links=arrays["links"].T.copy(), wear=int(arrays["wear"][0]))
 
 
+def take(source: np.ndarray, chosen: np.ndarray, target: np.ndarray) -> None:
+    """Copy the chosen particles. Row by row and unchecked, NumPy does so without a buffer."""
+    for old, new in zip(np.atleast_2d(source), np.atleast_2d(target), strict=True):
+        old.take(chosen, out=new, mode="clip")
+
+
 def assemble(parts: Sequence[tuple[Chunk, np.ndarray | None]]) -> Chunk:
     """An unsorted chunk from the listed particles of each part, or from all where there is no list."""
     ends = np.cumsum([0, *(len(chunk) if chosen is None else len(chosen) for chunk, chosen in parts)])
@@ -91,11 +96,8 @@ def assemble(parts: Sequence[tuple[Chunk, np.ndarray | None]]) -> Chunk:
         like = getattr(parts[0][0], name)
         arrays[name] = np.empty((*like.shape[:-1], ends[-1]), like.dtype)
         for (chunk, chosen), start, stop in zip(parts, ends, ends[1:], strict=False):
-            for source, target in zip(
-                np.atleast_2d(getattr(chunk, name)), np.atleast_2d(arrays[name]), strict=True
-            ):
-                if chosen is None:
-                    target[start:stop] = source
-                else:
-                    source.take(chosen, out=target[start:stop], mode="clip")
+            if chosen is None:
+                arrays[name][..., start:stop] = getattr(chunk, name)
+            else:
+                take(getattr(chunk, name), chosen, arrays[name][..., start:stop])
     return Chunk(**arrays)  # type: ignore[arg-type]

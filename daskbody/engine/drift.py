@@ -9,7 +9,7 @@ from ..kernels import leapfrog, neighbours
 from ..kernels.tree import Tree
 from . import trees
 from .allocator import keep_freed_memory, return_freed_memory
-from .chunk import PARTICLE_ARRAYS, Chunk, wrapped
+from .chunk import PARTICLE_ARRAYS, Chunk, take, wrapped
 from .clock import Moment
 from .rules import Rules
 from .threads import ranges, spread
@@ -80,8 +80,7 @@ def _sort(arrays: dict[str, np.ndarray], rules: Rules, moment: Moment) -> np.nda
 
     def reorder(name: str) -> None:
         old, arrays[name] = arrays[name], np.empty_like(arrays[name])
-        for source, target in zip(np.atleast_2d(old), np.atleast_2d(arrays[name]), strict=True):
-            source.take(order, out=target, mode="clip")
+        take(old, order, arrays[name])
 
     spread(reorder, PARTICLE_ARRAYS, moment.threads)
     return links
@@ -98,22 +97,20 @@ def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Rules, moment: M
 
     Without `foreign` particles a size can only come out too large, so it tells how far to look for them.
     """
-    assert rules.scattering is not None
     if not len(drifted.seekers):
         return drifted
     tree, sizes, refining = drifted.tree, drifted.chunk.kernel_size.copy(), foreign is not None
-    settings = (
-        rules.scattering.neighbours,
-        rules.period,
-        moment.now.steps == 0 and not refining,
-        refining,
-        refining or moment.alone,
-    )
 
     def size(edges: np.ndarray) -> None:
-        neighbours.fill_sizes(
-            (tree, foreign or trees.NO_TREE), drifted.seekers, edges, neighbours.new_search(*settings), sizes
+        assert rules.scattering is not None
+        search = neighbours.new_search(
+            rules.scattering.neighbours,
+            rules.period,
+            first_time=moment.now.steps == 0 and not refining,
+            refining=refining,
+            final=refining or moment.alone,
         )
+        neighbours.fill_sizes((tree, foreign or trees.NO_TREE), drifted.seekers, edges, search, sizes)
 
     groups = trees.group(tree, drifted.seekers, neighbours.GROUP_SIZE, alike=True)
     spread(size, trees.shares(groups, moment.threads), moment.threads)

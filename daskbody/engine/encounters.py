@@ -168,11 +168,11 @@ def scatter_between(
 
     def find(job: tuple[np.ndarray, bool]) -> list[Pairs]:
         edges, forward = job
-        if forward:
-            lists = _find(a, edges, b, EVERYONE, rules, moment)
-            return [Pairs(p.first.copy(), p.second + shift, p.draw.copy(), p.exposure.copy()) for p in lists]
-        lists = _find(b, edges, a, PASSIVE, rules, moment)
-        return [Pairs(p.first + shift, *map(np.copy, p[1:])) for p in lists]
+        seekers, sought, partners = (a, b, EVERYONE) if forward else (b, a, PASSIVE)
+        lists = [_copied([pairs]) for pairs in _find(seekers, edges, sought, partners, rules, moment)]
+        for pairs in lists:
+            (pairs.second if forward else pairs.first)[:] += shift
+        return lists
 
     tallies = []
     for party, forward in ((a, True), (b, False)):

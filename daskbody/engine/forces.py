@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._batch import Batch
-from .._constants import SPLINE_SUPPORT
+from .._constants import OPENING_ANGLE, SPLINE_SUPPORT
 from .._errors import InputError
 from . import step
 from .chunk import from_batch
@@ -14,7 +14,6 @@ from .executor import Held, ThreadedExecutor
 from .rules import Rules
 from .threads import usable_cores
 
-OPENING_ANGLE = 0.7
 _LEAST_SUPPORT = 1e-6  # kpc: stands for no softening, and keeps float32 finite
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from daskbody._errors import InputError
 from daskbody.config import Config
 
-MEMORY_BYTES = 350  # for each particle, at the peak
+MEMORY_BYTES = 350  # for each particle at the peak, in one chunk
+MEMORY_BYTES_IN_CHUNKS = 600  # with the skins, blocks and parcels of several
 CHECKPOINT_BYTES = 120  # for each particle, in one checkpoint
 MOST_CHUNKS = 2**16
 
@@ -20,11 +21,11 @@ def check_counts(**counts: object) -> None:
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {MOST_CHUNKS:,}.")
 
 
-def check_memory(particles: int, available: int | None, where: str) -> None:
-    if available is not None and particles * MEMORY_BYTES > available:
+def check_memory(particles: int, available: int | None, where: str, each: int = MEMORY_BYTES) -> None:
+    if available is not None and particles * each > available:
         raise InputError(
-            f"{particles:,} particles need about {amount(particles * MEMORY_BYTES)} of memory, and {where} "
-            f"{amount(available)}. Use at most {available // MEMORY_BYTES:,} particles, or a cluster with "
+            f"{particles:,} particles need about {amount(particles * each)} of memory, and {where} "
+            f"{amount(available)}. Use at most {available // each:,} particles, or a cluster with "
             "more memory (--cluster, --workers)."
         )
 

@@ -23,9 +23,9 @@ _NARROWEST = 1e-6  # stands for a user's opening angle of zero, which is direct 
 class ScatteringRules:
     law: Law
     ceiling: RateCeiling
-    sampled: bool = True
-    neighbours: int = 64
-    step_accuracy: float = 0.04
+    sampled: bool
+    neighbours: int
+    step_accuracy: float
     beam: int | None = None  # a component whose particles pass through each other: Molière's test particles
 
 
@@ -34,7 +34,7 @@ class Rules:
     supports: tuple[float, ...]  # of the softening spline, by species; zeros without gravity
     scatters: tuple[bool, ...]  # by species
     opening_angle: float  # zero without gravity
-    step_accuracy: float = 0.025
+    step_accuracy: float = np.inf  # a fixed step needs none
     scattering: ScatteringRules | None = None
     field: "Field | None" = None
     period: float = 0.0  # zero in open space

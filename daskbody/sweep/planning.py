@@ -87,16 +87,15 @@ def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: _l
     if unfinished and not os.access(home, os.W_OK | os.X_OK):
         raise InputError(f"The folder {home} cannot be written. Put the sweep elsewhere.")
     labels, most_particles, disk, snapshots = manifest.labels(), 0, 0, 0
+    each = replace(place, chunks=place.chunks or 1)  # a run has one process
     for run in unfinished:
         config, store = load(run.settings), run.store(folder)
         try:
             if store.exists():
                 particles = sum(read_attributes(store)["particle_counts"].values())
-                place.check_this_machine(particles)
+                each.check_this_machine(particles)
             else:  # Under a name that is free, since the run's own folder is not made yet.
-                particles = _launch.prepare(
-                    config, home / uuid.uuid4().hex, (), None, False, place
-                ).plan.count
+                particles = _launch.prepare(config, home / uuid.uuid4().hex, (), None, False, each).plan.count
         except InputError as error:
             raise InputError(f"With {labels[run.number]}: {error}") from None
         written = reached(store)[0] if store.exists() else -1.0

@@ -111,11 +111,13 @@ def test_an_empty_folder_or_a_link_may_stand_for_the_store(tmp_path):
     assert open_plainly(tmp_path / "empty").sizes["time"] == 1
 
 
-def test_a_run_is_refused_just_when_it_cannot_fit_in_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "machine_memory", lambda: 299 * limits.MEMORY_BYTES)
+@pytest.mark.parametrize(("chunks", "each"), [(1, 350), (2, 600)])
+def test_a_run_is_refused_just_when_it_cannot_fit_in_memory(tmp_path, monkeypatch, chunks, each):
+    monkeypatch.setattr(limits, "machine_memory", lambda: 299 * each)
     with pytest.raises(daskbody.InputError, match="at most 299 particles"):
-        run(tmp_path / "a.zarr")
-    assert run(tmp_path / "a.zarr", "initial.0.particles=299", "time.end=0 Gyr").sizes["particle"] == 299
+        daskbody.run(halo(), tmp_path / "a.zarr", chunks=chunks)
+    fitting = halo("initial.0.particles=299", "time.end=0 Gyr")
+    assert daskbody.run(fitting, tmp_path / "a.zarr", chunks=chunks).sizes["particle"] == 299
 
 
 def test_the_estimate_of_disk_space_is_a_little_above_the_real_size(tmp_path):
