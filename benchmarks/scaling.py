@@ -97,38 +97,37 @@ def particles(largest=4_000_000):
 
 
 def processes(particles=1_000_000, rounds=3):
-    """The same top step on two threads and on two worker processes, in turns. Needs a quiet machine."""
-    settings = halo(particles)
+    """The same steps on two threads and on two worker processes, in turns. Needs a quiet machine."""
+    print("| steps | their number | 2 threads, s | 2 processes, s | ratio | 2 threads in one chunk, s |")
+    print("| --- " * 6 + "|")
+    for name, overrides in {
+        "one for all, frequent scattering": ["time.max_step=", "time.step=0.005 Gyr"],
+        "block steps, no scattering": ["scattering="],
+        "block steps, frequent scattering": [],
+    }.items():
+        count, seconds = race(halo(particles, *overrides), rounds)
+        threads, workers, alone = (f"{np.median(each):.1f} ± {np.ptp(each) / 2:.1f}" for each in seconds)
+        ratio = np.median(np.divide(seconds[1], seconds[0]))
+        print(f"| {name} | {count} | {threads} | {workers} | {ratio:.2f} | {alone} |", flush=True)
+
+
+def race(settings, rounds):
+    """How many steps there are, and their seconds on threads, on processes, and on threads in one chunk."""
     with connect(settings, "unused.zarr", cluster="local", workers=2, threads=1) as session:
         session.check_workers(Path.cwd())
-        ways = {
-            "2 threads, 2 chunks": (ThreadedExecutor(2), 2),
-            "2 processes, 2 chunks": (session.executor, 2),
-            "2 threads, 1 chunk": (ThreadedExecutor(2), 1),
-        }
+        ways = [(ThreadedExecutor(2), 2), (session.executor, 2), (ThreadedExecutor(2), 1)]
         # The first step loads the last of the compiled kernels, and is not timed.
-        firsts = {
-            name: step.advance(executor, begin(executor, settings, chunks), TOP_STEP)
-            for name, (executor, chunks) in ways.items()
-        }
+        firsts = [step.advance(way, begin(way, settings, chunks), TOP_STEP) for way, chunks in ways]
         session.executor.chunks = 2
-        seconds, last = {name: [] for name in ways}, {}
-        for _, (name, (executor, _)) in itertools.product(range(rounds), ways.items()):
-            state, began = firsts[name], time.perf_counter()
-            while not (state := step.advance(executor, state, 2 * TOP_STEP)).clock.synchronised:
-                pass
-            seconds[name].append(time.perf_counter() - began)
-            last[name] = (
-                state.clock.steps - 1,
-                state.ledger.particle_updates - firsts[name].ledger.particle_updates,
-            )
-    for name, taken in seconds.items():
-        listed = ", ".join(f"{each:.2f}" for each in taken)
-        print(f"{name}: {last[name][0]} block steps, {last[name][1]:,} updates, in {listed} s")
-    threads, workers, alone = (np.median(taken) for taken in seconds.values())
-    print(
-        f"processes / threads: {workers / threads:.2f}; against threads with one chunk: {workers / alone:.2f}"
-    )
+        seconds, counts = [[] for _ in ways], []
+        for _ in range(rounds):
+            for (executor, _), first, taken in zip(ways, firsts, seconds, strict=True):
+                state, began = first, time.perf_counter()
+                while not (state := step.advance(executor, state, TOP_STEP)).clock.at_output:
+                    pass
+                taken.append(time.perf_counter() - began)
+                counts.append(state.clock.steps - first.clock.steps)
+    return counts[0], seconds
 
 
 def full_step(particles, chunks):

@@ -1,3 +1,5 @@
+import subprocess
+
 import numpy as np
 import pytest
 from analysis.samples import FAR, dataset, merger, plummer
@@ -70,6 +72,13 @@ def test_a_picture_and_a_movie_are_drawn_beside_the_store(cli, stores, name):
     assert cli("plot", stores[name], "--movie").status == 0
     with Image.open(stores[name].with_suffix(".gif")) as movie:
         assert movie.n_frames == 3
+
+
+@pytest.mark.skipif(not FFMpegWriter.isAvailable(), reason="needs ffmpeg")
+def test_a_movie_can_be_an_mp4(cli, stores, tmp_path):
+    assert cli("plot", stores["halo"], "--movie", "-o", tmp_path / "a.mp4").status == 0
+    count = ["ffprobe", "-count_frames", "-show_entries", "stream=nb_read_frames", tmp_path / "a.mp4"]
+    assert "nb_read_frames=3" in subprocess.run(count, capture_output=True, text=True, check=True).stdout
 
 
 @pytest.mark.parametrize(
