@@ -41,9 +41,9 @@ def largest(series: xr.DataArray, error: xr.DataArray) -> tuple[float, float]:
 
 
 def largest_offset(table: xr.Dataset, species: str, method: str = "kde") -> tuple[float, float]:
-    """The largest offset of the first orbit, under the paper's mask whatever the method."""
+    """The largest positive offset of the first orbit, under the paper's mask whatever the method."""
     offsets = peaks(table, method).nbody.offsets(SCALE_RADIUS).sel(species=species, time=first_orbit(table))
-    return largest(offsets.offset, offsets.offset_error)
+    return largest(offsets.offset.where(offsets.offset > 0), offsets.offset_error)
 
 
 def largest_core(table: xr.Dataset) -> tuple[float, float]:
@@ -52,19 +52,15 @@ def largest_core(table: xr.Dataset) -> tuple[float, float]:
     return largest(table.core_radius.rolling(time=5, center=True).mean(), error)
 
 
-def speed_ratio(frequent: xr.Dataset, rare: xr.Dataset) -> tuple[float, float]:
-    """The factor f for which the core radius of frequent(t) best matches that of rare(f t), and its error."""
-    factors = np.arange(0.7, 2.5, 0.005)
-    misfit, points = np.empty((2, factors.size))
-    for index, factor in enumerate(factors):
+def speed_ratio(frequent: xr.Dataset, rare: xr.Dataset) -> float:
+    """The factor f for which the core radius of frequent(t) best matches that of rare(f t)."""
+
+    def misfit(factor: float) -> float:
         shared = (frequent.time.values > 0) & (factor * frequent.time.values <= rare.time.values[-1])
         theirs = np.interp(factor * frequent.time.values[shared], rare.time.values, rare.core_radius.values)
-        misfit[index], points[index] = (
-            np.mean((frequent.core_radius.values[shared] - theirs) ** 2),
-            shared.sum(),
-        )
-    best = misfit.argmin()
-    return factors[best], np.ptp(factors[misfit <= misfit[best] * (1 + 1 / (points[best] - 1))]) / 2
+        return float(np.mean((frequent.core_radius.values[shared] - theirs) ** 2))
+
+    return min(np.arange(0.7, 2.5, 0.005), key=misfit)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,10 @@ Tables = dict[Run, xr.Dataset]
 _LINES = {"frequent": "-", "rare": "--", "none": ":"}
 _MODEL_COLOURS = {"frequent": panels.ACCENT, "rare": "#1f8fbf"}
 _SPECIES = {"dark_matter": "dark matter", "galaxies": "galaxies", "bcg": "BCG"}
+_FINDERS = {
+    "kde": {"marker": "o", "capsize": 3},
+    "most_bound": {"marker": "o", "markerfacecolor": "white", "linestyle": ":", "elinewidth": 0.6},
+}
 _SINCE = "time since first pericentre [Gyr]"
 
 
@@ -104,13 +108,16 @@ def _offsets(figure: Figure, found: Tables) -> None:
                     style = {"color": _sigma_colour(run.sigma), "label": f"{run.sigma:g} cm²/g"}
                     panels.draw_band(axes, one.time - orbit.start, one.offset, one.offset_error, **style)
             axes.set_title(f"{_SPECIES[species][0].upper()}{_SPECIES[species][1:]}, {model}")
-            most = np.array([(run.sigma, *claims.largest_offset(t, species)) for run, t in ours.items()])
-            if most.size:
-                row[2].errorbar(*most.T, color=_MODEL_COLOURS[model], marker="o", capsize=3, label=model)
+            for method, style in _FINDERS.items():
+                most = [(run.sigma, *claims.largest_offset(t, species, method)) for run, t in ours.items()]
+                label = model if method == "kde" else f"{model}, most bound"
+                row[2].errorbar(
+                    *np.reshape(most, (-1, 3)).T, color=_MODEL_COLOURS[model], label=label, **style
+                )
         row[0].set_ylabel("offset [kpc]")
-        row[2].set_title("Largest offset")
-    grid[0, 0].legend(loc="upper left")
-    grid[0, 2].legend()
+        row[2].set_title("Largest positive offset")
+    grid[0, 1].legend(loc="lower right")
+    grid[0, 2].legend(loc="lower right")
     for axes, label in zip(grid[1], [_SINCE, _SINCE, "transfer cross-section [cm²/g]"], strict=True):
         axes.set_xlabel(label)
 

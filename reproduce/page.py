@@ -45,7 +45,7 @@ def _cores(found: Tables) -> Rows:
         cores = [claims.largest_core(table) for table in pair]
         times = [t.time[t.core_radius > 0.9 * core][0] for t, (core, _) in zip(pair, cores, strict=True)]
         cells = [_value(*core) for core in cores] + [f"{float(time):.1f}" for time in times]
-        yield [f"{sigma:g}", *cells, _value(*claims.speed_ratio(*pair), 2)]
+        yield [f"{sigma:g}", *cells, f"{claims.speed_ratio(*pair):.1f}"]
 
 
 def _alone(found: Tables) -> Rows:

@@ -13,7 +13,7 @@ MODELS = ("frequent", "rare")
 HERNQUIST_SIGMAS = {0.3: 0.227, 1: 0.757, 3: 2.272, 10: 7.574}
 MERGER_SIGMAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.5, 5.0)
 # In Gyr, past the second pericentre. A weaker drag lets the haloes fly further before they return.
-_MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.3, 2.5: 3.2, 3.5: 3.1, 5: 3.0}
+_MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.3, 2.5: 3.4, 3.5: 3.3, 5: 3.3}
 
 COLLAPSE_FACTOR = 30
 CENTRAL_PARTICLES = 100
