@@ -23,12 +23,15 @@ class Resolution:
     particles: int
     softening: float  # kpc
     end: float = END
-    strong_step: float | None = None  # Gyr: one step for all at 10 cm²/g, in place of block steps
+    step: float | None = None  # Gyr: one step for all, in place of block steps
+    strong_step: float | None = None  # the same at 10 cm²/g, where the core collapses
+    seed: int | None = None
+    chunks: int = 2
 
     def settings(self, sigma_transfer: float, velocities: str) -> dict[str, Any]:
         halo = {"mass": f"{MASS} Msun", "scale_radius": f"{SCALE_RADIUS} kpc", "cutoff": f"{CUTOFF} kpc"}
-        settings = {
-            "seed": self.particles,  # so that two resolutions share no random numbers
+        settings: dict[str, Any] = {
+            "seed": self.seed or self.particles,  # so that two resolutions share no random numbers
             "initial": [{"kind": "nfw", "particles": self.particles, "velocities": velocities, **halo}],
             "gravity": {"softening": f"{self.softening} kpc"},
             "time": {"end": f"{self.end} Gyr", "max_step": "0.02 Gyr"},
@@ -36,17 +39,19 @@ class Resolution:
         }
         if sigma_transfer:
             settings["scattering"] = {"model": "frequent", "sigma_transfer": f"{sigma_transfer:g} cm^2/g"}
-        if sigma_transfer >= 10 and self.strong_step:
-            settings["time"] = {"end": f"{self.end} Gyr", "step": f"{self.strong_step} Gyr"}
+        if step := self.strong_step if sigma_transfer >= 10 else self.step:
+            settings["time"] = {"end": f"{self.end} Gyr", "step": f"{step} Gyr"}
         return settings
 
     def evolve(self, bench: Bench, sigma_transfer: float, velocities: str = "jeans") -> "xr.Dataset":
-        return bench.run(self.settings(sigma_transfer, velocities), chunks=2).data
+        return bench.run(self.settings(sigma_transfer, velocities), chunks=self.chunks).data
 
 
 def resolution(bench: Bench) -> Resolution:
-    """The paper softens by 0.56 kpc, which particles cross within a step: see docs/verification.md."""
-    return Resolution(100_000, 5.0) if bench.full else Resolution(6_000, 20.0, strong_step=0.004)
+    """At the paper's softening a close pass must not change the step: see docs/verification.md."""
+    if bench.full:
+        return Resolution(100_000, 0.56, step=0.001, strong_step=0.0005)
+    return Resolution(6_000, 20.0, strong_step=0.004)
 
 
 def _shape(radius: Any) -> Any:

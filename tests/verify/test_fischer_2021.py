@@ -127,6 +127,10 @@ def test_a_scattering_halo_keeps_its_energy(bench):
 
 
 def test_a_scattering_halo_agrees_with_a_coarser_one_but_not_with_a_swollen_one(bench):
-    fine, coarse = SMALL_HALO.evolve(bench, 10), replace(SMALL_HALO, particles=750).evolve(bench, 10)
-    assert nfw_convergence.compare(coarse, fine, 1.0).passed
-    assert not nfw_convergence.compare(swollen(coarse), fine, 1.0).passed
+    fine = SMALL_HALO.evolve(bench, 10)
+    seeds = [
+        replace(SMALL_HALO, particles=750, seed=seed, chunks=1).evolve(bench, 10) for seed in (1, 2, 3, 4)
+    ]
+    noise = nfw_convergence.scatter(seeds, 1.0)
+    assert nfw_convergence.compare(seeds, fine, 1.0, noise).passed
+    assert not nfw_convergence.compare([swollen(data) for data in seeds], fine, 1.0, noise).passed
