@@ -69,11 +69,15 @@ async def equip_worker(dask_worker: Any) -> None:
 
 
 def _trim_records(scheduler: Any, span_id: str | None) -> None:
-    """The run's span would keep each of its graphs for ever. So would a computation that never falls idle."""
-    spans = [] if span_id is None else [scheduler.extensions["spans"].spans[span_id]]
-    for record in (*spans, *list(scheduler.computations)[-1:]):
-        record.groups = {group for group in record.groups if scheduler.task_groups.get(group.name) is group}
-    for span in spans:
+    """Each graph's stages are groups of tasks. These would keep every finished one for ever."""
+    living = set(scheduler.task_groups.values())
+    for group in living:
+        group.dependencies &= living
+    if scheduler.computations:
+        scheduler.computations[-1].groups &= living
+    if span_id is not None:
+        span = scheduler.extensions["spans"].spans[span_id]
+        span.groups &= living
         span._metadata = None
 
 

@@ -134,7 +134,10 @@ def test_a_tasks_exception_comes_through_as_itself(session, error):
 def test_neither_scheduler_nor_workers_keep_a_history(session):
     def records(dask_scheduler):
         spans = dask_scheduler.extensions["spans"].spans.values()
-        return len(dask_scheduler.tasks) + len(spans) + sum(len(span.groups) for span in spans)
+        groups = [span.groups for span in spans] + [
+            g.dependencies for g in dask_scheduler.task_groups.values()
+        ]
+        return len(dask_scheduler.tasks) + len(spans) + sum(map(len, groups))
 
     held = each(session, abs, [0, 0], keep=True)
     for step in range(30):
