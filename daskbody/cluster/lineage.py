@@ -11,7 +11,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 from daskbody.cluster.wire import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
-BATCH_SECONDS = 0.001
+BATCH_SECONDS = 0.0
 _REMEMBERED_KEYS = 2000
 
 
@@ -53,6 +53,7 @@ class CutWorkerLineage(WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         self._tasks = worker.state.tasks
+        worker.batched_stream.interval = BATCH_SECONDS
 
     def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
         if finish == "memory" and is_ours(key):
