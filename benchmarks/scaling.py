@@ -80,6 +80,7 @@ def steps(count=5000, chunks=2):
 
 
 def peak_memory(count):
+    warnings.simplefilter("ignore", AccuracyWarning)  # This is a new process.
     run_on_two_workers(halo(count, "time.max_step=", "time.step=0.01 Gyr"), 4)
     return [
         resource.getrusage(who).ru_maxrss * 1024 / MB

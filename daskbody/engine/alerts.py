@@ -45,8 +45,8 @@ def alerts(state: "State", config: Config, energy_error: float, scale: float) ->
         )
     if totals.unresolved:
         found["mean_free_path"] = (
-            f"At {when}, the kernels of {totals.unresolved:,} particles are larger than their mean free "
-            "path, which carries heat too far and falsifies core collapse. Use more particles, or fewer "
+            f"At {when}, the kernel is larger than the mean free path for {totals.unresolved:,} of the "
+            "particles. That carries heat too far and falsifies core collapse. Use more particles, or fewer "
             "scattering.neighbours."
         )
     if abs(energy_error) > LARGEST_ENERGY_ERROR:

@@ -21,7 +21,7 @@ ROUNDING = 1e-12
 STEPS = 5
 # The thermalisation problem's gas, at σ_transfer in cm²/g and a fixed step in Gyr; (10, 0.25) is sound.
 ABSURD = {"10¹² cm²/g": (1e12, 0.25), "step of 500 Gyr": (10.0, 500.0)}
-SPLIT, LONG_KERNELS, ENERGY = "had to be split", "larger than their mean free path", "the energy error is"
+SPLIT, LONG_KERNELS, ENERGY = "had to be split", "larger than the mean free path", "the energy error is"
 
 
 def run_gas(bench: Bench, model: str, sigma_transfer: float, step: float, count: int) -> Run:
