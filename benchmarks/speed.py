@@ -159,7 +159,7 @@ class Benchmark:
                     for threads in (1, 2)
                 )
                 row(
-                    f"two threads over one, {name}, {chunks} chunks",
+                    f"two threads over one, {name}, chunks = {chunks}",
                     f"{one / two:.2f} ({1e6 * one:.2f} and {1e6 * two:.2f} µs an update)",
                     "1.75",
                 )
