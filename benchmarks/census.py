@@ -3,9 +3,9 @@
 import time
 from dataclasses import dataclass
 
-from daskbody.cluster.parcel import size_of
-from daskbody.cluster.wire import WireGraph
-from daskbody.engine.executor import Held
+from daskbody.cluster.serialization import size_of
+from daskbody.cluster.submission import Submission
+from daskbody.execution.executor import Persisted
 
 REPARTITIONING = {"sample", "cut", "address", "route", "pack", "settle"}
 
@@ -45,14 +45,14 @@ class Census:
 
     def compute(self, graph, keep=(), fetch=()):
         values = {key: held.payload.value for key, held in graph.inputs.items()}
-        wire, done = WireGraph(graph, "census", {}), []
+        wire, done = Submission(graph, "census", {}), []
         for key, task in graph.tasks.items():
             began = time.thread_time()
             values[key] = task(values)
             seconds, self._sizes[key] = time.thread_time() - began, size_of(values[key])
             done.append(_Done(key, task.dependencies, seconds, len(wire.tasks[wire.key(key)].args[0])))
         self._graphs.append(done)
-        held = [Held(task.key, _Result(task.key, values[task.key])) for task in keep]
+        held = [Persisted(task.key, _Result(task.key, values[task.key])) for task in keep]
         return held, [values[task.key] for task in fetch]
 
     def count(self, repartitioning):

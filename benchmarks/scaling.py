@@ -17,15 +17,15 @@ import numpy as np
 import psutil
 from census import Census
 
-from daskbody import _api, config
-from daskbody._errors import AccuracyWarning
+from daskbody import api, config
 from daskbody.cluster.launch import connect
+from daskbody.core.errors import AccuracyWarning
 from daskbody.engine import step
-from daskbody.engine.checkpoint import Setup
-from daskbody.engine.executor import ThreadedExecutor
-from daskbody.engine.snapshot import for_each
+from daskbody.execution.executor import ThreadedExecutor
 from daskbody.initial.plan import plan_initial
 from daskbody.physics.models import build_tables
+from daskbody.runs.checkpoints import Setup
+from daskbody.runs.snapshots import for_each
 
 TOP_STEP = 0.02  # Gyr
 BYTES_A_SECOND = 1e9  # assumed for each worker's network
@@ -60,7 +60,7 @@ def run_on_two_workers(settings, chunks, before_step=lambda: None):
         def stopping():  # Once there is a store, the driver asks this before each step.
             return store.exists() and before_step()
 
-        _api._run(settings, store, progress=False, dataset=False, stopping=stopping, **place)
+        api._run(settings, store, progress=False, dataset=False, stopping=stopping, **place)
 
 
 def steps(count=5000, chunks=2):

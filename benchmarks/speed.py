@@ -29,7 +29,7 @@ from timing import (
 
 import daskbody
 import daskbody.config
-from daskbody._constants import G
+from daskbody.core.constants import G
 from daskbody.engine import trees
 from daskbody.kernels import gravity
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from daskbody import config
 from daskbody.engine import drift, step
-from daskbody.engine.clock import Clock, Moment
-from daskbody.engine.executor import Held, ThreadedExecutor
-from daskbody.engine.rules import make_rules
-from daskbody.engine.state import Pace, State
+from daskbody.engine.parameters import make_parameters
+from daskbody.engine.state import ShortestStep, State
+from daskbody.engine.timeline import Clock, StepInfo
+from daskbody.execution.executor import Persisted, ThreadedExecutor
 from daskbody.initial.plan import plan_initial
 from daskbody.kernels.lanes import splat, total
 from daskbody.physics.models import build_tables
@@ -63,7 +63,7 @@ def best_of(tries: int, action: Callable[[], Any]) -> float:
 def run_process(settings: Settings, store: Path, cache: Path | None = None) -> tuple[float, int]:
     """The seconds and peak bytes of a new process that runs on two threads."""
     code = (
-        "import json, resource, sys; from daskbody._api import _run;"
+        "import json, resource, sys; from daskbody.api import _run;"
         "_run(json.loads(sys.argv[1]), sys.argv[2], threads=2, progress=False, dataset=False);"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )
@@ -86,14 +86,14 @@ class Engine:
     def __init__(self, settings: Settings, threads: int = 2, chunks: int = 1) -> None:
         loaded = config.load(settings)
         plan = plan_initial(loaded, None)
-        rules = make_rules(loaded, plan.species, build_tables(loaded.scattering), None)
+        rules = make_parameters(loaded, plan.species, build_tables(loaded.scattering), None)
         self.executor = ThreadedExecutor(threads)
-        batches = [Held(("piece", 0, k), piece()) for k, piece in enumerate(plan.pieces)]
+        batches = [Persisted(("piece", 0, k), piece()) for k, piece in enumerate(plan.pieces)]
         self.state = step.start(self.executor, rules, batches, chunks)
 
     def drifted(self) -> drift.Drifted:
         state = self.state
-        moment = Moment(
+        moment = StepInfo(
             Clock(), Clock(), sum(state.layout.particles), state.totals.mass, (0.0, 0.0, 0.0), None, True, 1
         )
         return drift.drift(state.chunks[0].payload, state.rules, moment)
@@ -126,7 +126,7 @@ class Engine:
     def innermost_and_full_step_seconds(self) -> tuple[float, float]:
         """The mean of 31 steps of the innermost 1%, tree builds included, and the best full step."""
         state, top = self.state, 0.02
-        full = best_of(3, lambda: step.advance(self.executor, replace(state, pace=Pace()), top / 32))
+        full = best_of(3, lambda: step.advance(self.executor, replace(state, pace=ShortestStep()), top / 32))
         radius = np.linalg.norm(state.chunks[0].payload.position, axis=0)
         limit, seconds = np.quantile(radius, 0.01), 0.0
         inner = state.chunks[0].payload.id[radius < limit]
@@ -136,8 +136,8 @@ class Engine:
             wanted = np.where(np.isin(chunk.id, inner), 1.001 * top / 32, np.inf).astype(np.float32)
             return replace(
                 state,
-                chunks=(Held(state.chunks[0].key, replace(chunk, wanted=wanted)),),
-                pace=Pace(1.001 * top / 32),
+                chunks=(Persisted(state.chunks[0].key, replace(chunk, wanted=wanted)),),
+                pace=ShortestStep(1.001 * top / 32),
             )
 
         for _ in range(31):

@@ -6,14 +6,14 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from daskbody._errors import AccuracyWarning, InputError, RunError
-from daskbody._version import __version__
+from daskbody.core.errors import AccuracyWarning, InputError, RunError
+from daskbody.core.version import __version__
 
 if TYPE_CHECKING:
-    from daskbody._api import open, resume, run
+    from daskbody.api import open, resume, run
     from daskbody.config import Config
-    from daskbody.engine.forces import accelerations
-    from daskbody.particles import Particles
+    from daskbody.config.particles import Particles
+    from daskbody.engine.gravity.accelerations import accelerations
 
 __all__ = [
     "AccuracyWarning",
@@ -31,11 +31,11 @@ __all__ = [
 # Imported when they are first used, so that `daskbody --help` answers at once.
 _HOMES = {
     "Config": "config",
-    "Particles": "particles",
-    "accelerations": "engine.forces",
-    "open": "_api",
-    "resume": "_api",
-    "run": "_api",
+    "Particles": "config.particles",
+    "accelerations": "engine.gravity.accelerations",
+    "open": "api",
+    "resume": "api",
+    "run": "api",
 }
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 import daskbody.analysis  # noqa: F401  (registers ds.nbody)
 from daskbody import config
-from daskbody._constants import KM_PER_S, G
 from daskbody.config.components import Halo
+from daskbody.core.constants import KM_PER_S, G
 from reproduce.runs import CENTRAL_PARTICLES, COLLAPSE_FACTOR
 
 SCALE_RADIUS = 630.0  # kpc, of the merger's haloes

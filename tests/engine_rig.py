@@ -3,12 +3,12 @@
 import numpy as np
 
 from daskbody import config
-from daskbody._batch import Batch
-from daskbody._constants import G
+from daskbody.core.batch import Batch
+from daskbody.core.constants import G
 from daskbody.engine import step
 from daskbody.engine.chunk import PARTICLE_ARRAYS
-from daskbody.engine.executor import Held, ThreadedExecutor
-from daskbody.engine.rules import make_rules
+from daskbody.engine.parameters import make_parameters
+from daskbody.execution.executor import Persisted, ThreadedExecutor
 from daskbody.physics.models import build_tables
 
 NO_GRAVITY = {"enabled": False}
@@ -29,11 +29,11 @@ def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=
     count = len(position)
     settings["time"] = {"end": "1 Gyr"} | settings.get("time", {})
     loaded = config.load(settings)
-    rules = make_rules(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
+    rules = make_parameters(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
     mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
     batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
     executor = executor or ThreadedExecutor(threads)
-    return executor, step.start(executor, rules, [Held(("batch", 0, 0), batch)], chunks)
+    return executor, step.start(executor, rules, [Persisted(("batch", 0, 0), batch)], chunks)
 
 
 def evolve(executor, state, end):

@@ -57,7 +57,7 @@ def open_plainly(store):
         return xr.open_zarr(store, chunks=None).load()
 
 
-def assert_same_bits(actual, expected):
+def assert_bitwise_equal(actual, expected):
     assert set(actual.variables) == set(expected.variables)
     for name in set(expected.variables) - {"wall_time"}:
         np.testing.assert_array_equal(actual[name].values, expected[name].values, err_msg=name, strict=True)

@@ -4,7 +4,6 @@ from typing import Any
 
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis import (
     arguments,
     centres,
@@ -16,6 +15,7 @@ from daskbody.analysis import (
     profiles,
     selection,
 )
+from daskbody.core.errors import InputError
 
 
 @xr.register_dataset_accessor("nbody")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:

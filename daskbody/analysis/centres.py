@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._constants import G
 from daskbody.analysis import arguments
 from daskbody.analysis.selection import counted
 from daskbody.analysis.snapshots import Output, map_snapshots, require
+from daskbody.core.constants import G
 
 _SHRINK = 0.8  # The share of its particles that the sphere keeps in each round.
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis import arguments
 from daskbody.analysis.centres import mean
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
 from daskbody.analysis.snapshots import AXES, require
+from daskbody.core.errors import InputError
 
 _HEAD_ON = 0.05  # The largest sine of the angle between the haloes' separation and their approach.
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis.snapshots import Output, labelled, require
+from daskbody.core.errors import InputError
 
 
 def _require_whole_run(ds: xr.Dataset, name: str) -> None:

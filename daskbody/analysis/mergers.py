@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis import arguments, collision
 from daskbody.analysis.centres import mean
 from daskbody.analysis.selection import labels
@@ -17,7 +16,8 @@ from daskbody.analysis.snapshots import (
     map_snapshots,
     with_errors,
 )
-from daskbody.species import DARK_MATTER
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.errors import InputError
 
 _PARTED = 0.02  # Of the largest separation: peaks must part this far before they can pass again.
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis import arguments, collision
 from daskbody.analysis.centres import Well, mean
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import scale_radius
 from daskbody.analysis.snapshots import Output, coordinate, map_snapshots, with_errors
+from daskbody.core.errors import InputError
 
 _CELLS_PER_WIDTH = 10
 _MOST_CELLS = 20_000

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._constants import G
-from daskbody._errors import InputError
 from daskbody.analysis import arguments
 from daskbody.analysis.centres import distances, find_centre, radii_about, smallest
 from daskbody.analysis.snapshots import Output, coordinate, first_snapshot, map_snapshots, with_errors
+from daskbody.core.constants import G
+from daskbody.core.errors import InputError
 
 _RADIAL = ("radius",)
 _DENSITY = Output("Msun/kpc^3", "density", _RADIAL)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from daskbody._errors import InputError
 from daskbody.analysis.snapshots import require
+from daskbody.core.errors import InputError
 
 # These are sums over all particles of the run, and would be wrong for a part of them.
 _RUN_TOTALS = ("kinetic_energy", "potential_energy", "external_energy", "dissipated_energy", "momentum")

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from daskbody import config
-from daskbody._errors import InputError
-from daskbody.species import DARK_MATTER
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.errors import InputError
 
 
 def _geometry(settings: config.Config) -> tuple:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 AXES = ("x", "y", "z")
 _CORE_DIMS = {"position": ["particle", "axis"], "velocity": ["particle", "axis"], "mass": ["particle"]}

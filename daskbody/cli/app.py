@@ -8,8 +8,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from daskbody._errors import InputError, RunError
 from daskbody.cli import convert, examples, info, plot, resume, run, sweep, verify
+from daskbody.core.errors import InputError, RunError
 
 # Plain help: rich would read the name of a table, such as [cluster], as markup and drop it.
 app = typer.Typer(

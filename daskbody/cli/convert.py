@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 if TYPE_CHECKING:
     from daskbody.io.formats import Units
@@ -96,7 +96,7 @@ def command(
 
 
 def _quantity(option: str, text: str, dimension: str, *, bare_unit: bool = False) -> float:
-    from daskbody import units
+    from daskbody.parsing import units
 
     try:
         value = units.factor(text, dimension) if bare_unit else units.parse(text, dimension)
@@ -124,7 +124,7 @@ def _units(text: str) -> "Units":
 
 def _sphere(centre: str | None, radius: str | None) -> "Sphere | None":
     from daskbody.io.formats.conversion import Sphere
-    from daskbody.text import plain
+    from daskbody.parsing.text import plain
 
     if centre is None and radius is None:
         return None

@@ -25,8 +25,8 @@ def command(
 
     path = os.path.expanduser(subject)  # noqa: PTH111  Path's own methods raise for a very long name.
     if is_sweep(path):
-        from daskbody.io.sweeps import standing
-        from daskbody.sweep.news import describe as describe_sweep
+        from daskbody.io.sweeps import status as standing
+        from daskbody.sweeps.progress import describe as describe_sweep
 
         print(standing.status(Path(path)) if status else describe_sweep(Path(path)))
     elif status:

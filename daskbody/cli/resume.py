@@ -19,17 +19,17 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Go on from a store's last checkpoint."""
-    from daskbody import _launch
     from daskbody.io.store.reading import read_attributes
     from daskbody.io.sweeps.manifest import is_sweep
+    from daskbody.runs import launch
 
-    place, path = _launch.Place(threads, chunks, cluster, workers), _launch.store_path(store)
+    place, path = launch.Place(threads, chunks, cluster, workers), launch.store_path(store)
     if is_sweep(path):
-        from daskbody.sweep.planning import plan_resume
+        from daskbody.sweeps.planning import plan_resume
 
         sweep.carry_out(plan_resume(path, until, place), dry_run, quiet)
     elif dry_run:
-        config = _launch.stored_config(path, until)
+        config = launch.stored_config(path, until)
         print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)
     else:
-        _launch.go_on(path, until, place, not quiet, None)
+        launch.go_on(path, until, place, not quiet, None)

@@ -8,8 +8,8 @@ import typer
 from daskbody.cli import options
 
 if TYPE_CHECKING:
-    from daskbody._launch import Place
     from daskbody.config import Config
+    from daskbody.runs.launch import Place
 
 
 def command(
@@ -37,24 +37,24 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Run a simulation into a new Zarr store."""
-    from daskbody import _launch
+    from daskbody.runs import launch
 
-    place = _launch.Place(threads, chunks, cluster, workers)
+    place = launch.Place(threads, chunks, cluster, workers)
     store = f"{Path(config).stem}.zarr" if output is None else output
-    run = _launch.prepare(config, store, settings or (), None, overwrite, place)
+    run = launch.prepare(config, store, settings or (), None, overwrite, place)
     if dry_run:
         print_plan(run.config, run.path, run.plan.count, place)
     else:
-        _launch.start(run, {}, not quiet, None)
+        launch.start(run, {}, not quiet, None)
 
 
 def print_plan(config: "Config", path: Path, particles: int, place: "Place") -> None:
     """What a run would need."""
-    from daskbody.engine import limits
+    from daskbody.runs import checks
 
     snapshots = len(config.output_times())
-    memory = limits.amount(particles * place.bytes_a_particle)
-    disk = limits.amount(limits.disk_needed(config, particles, snapshots))
+    memory = checks.amount(particles * place.bytes_a_particle)
+    disk = checks.amount(checks.disk_needed(config, particles, snapshots))
     summary = (
         f"The input is good: {particles:,} particles to {config.time.end:.6g} Gyr, with {snapshots:,} "
         f"snapshots in {path}. The particles take up to {memory} of memory and {disk} of disk."

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from daskbody._constants import CM2_PER_G
-from daskbody._progress import duration
 from daskbody.config import Config, load
-from daskbody.engine import limits
+from daskbody.core.constants import CM2_PER_G
 from daskbody.io.store import checkpoints, reading
 from daskbody.io.store.arrays import read_array
+from daskbody.runs import checks
+from daskbody.runs.progress import duration
 
 
 def describe_store(path: Path) -> str:
@@ -29,7 +29,7 @@ def describe_store(path: Path) -> str:
         "energy error": f"{attributes['energy_error']:+.1e}",
         "last snapshot": f"after {updates:,} particle updates, {scatterings:,} rare events, {duration(wall)}",
         "chunks": attributes["chunks"],
-        "on disk": limits.amount(limits.size_on_disk(path)),
+        "on disk": checks.amount(checks.size_on_disk(path)),
         "written by": f"daskbody {attributes['daskbody_version']}, format {attributes['format_version']}",
     }
     seconds = sorted(attributes["stage_seconds"].items(), key=lambda stage: -stage[1])
@@ -53,8 +53,8 @@ def describe_configuration(source: str) -> str:
         rows = {
             "particles": _particles(plan.counts),
             **rows,
-            "memory": f"up to {limits.amount(plan.count * limits.MEMORY_BYTES)} for the particles",
-            "disk": f"up to {limits.amount(limits.disk_needed(config, plan.count, snapshots))}",
+            "memory": f"up to {checks.amount(plan.count * checks.MEMORY_BYTES)} for the particles",
+            "disk": f"up to {checks.amount(checks.disk_needed(config, plan.count, snapshots))}",
         }
     return f"{_table(source, rows)}\n\n{describe(config)}"
 

@@ -8,7 +8,7 @@ import typer
 from daskbody.cli import options
 
 if TYPE_CHECKING:
-    from daskbody.sweep.planning import Plan
+    from daskbody.sweeps.planning import Plan
 
 
 def command(
@@ -44,8 +44,8 @@ def command(
     The runs go side by side, one to a thread or a worker. The same command picks up where it stopped,
     and longer lists add runs. daskbody.open gives them all as one dataset.
     """
-    from daskbody._launch import Place
-    from daskbody.sweep.planning import plan_sweep
+    from daskbody.runs.launch import Place
+    from daskbody.sweeps.planning import plan_sweep
 
     place = Place(threads, chunks, cluster, workers)
     folder = f"{Path(config).stem}.sweep" if output is None else output
@@ -53,20 +53,20 @@ def command(
 
 
 def carry_out(plan: "Plan", dry_run: bool, quiet: bool) -> None:
-    from daskbody.sweep.running import cluster_request, run_sweep
+    from daskbody.sweeps.running import cluster_request, run_sweep
 
     if not dry_run:
         run_sweep(plan, not quiet)
         return
 
     from daskbody.cli.run import print_request
-    from daskbody.engine import limits
+    from daskbody.runs import checks
 
     labels = plan.manifest.labels()
     summary = [
         f"The input is good: {len(plan.unfinished):,} of {len(labels):,} runs to go in {plan.folder}. They "
-        f"take up to {limits.amount(plan.most_particles * limits.MEMORY_BYTES)} of memory each, and "
-        f"{limits.amount(plan.disk)} of disk in all.",
+        f"take up to {checks.amount(plan.most_particles * checks.MEMORY_BYTES)} of memory each, and "
+        f"{checks.amount(plan.disk)} of disk in all.",
         *(f"  run {run.number}: {labels[run.number]}" for run in plan.unfinished),
     ]
     config, place = cluster_request(plan)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 
 def command(

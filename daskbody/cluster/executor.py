@@ -15,9 +15,9 @@ from distributed import Future, KilledWorker, span, wait
 
 from daskbody.cluster.lineage import BATCH_SECONDS, CutLineage
 from daskbody.cluster.placement import place
-from daskbody.cluster.roster import LOOK_EVERY, Roster
-from daskbody.cluster.wire import WireGraph
-from daskbody.engine.executor import Graph, Held, WorkLost
+from daskbody.cluster.submission import Submission
+from daskbody.cluster.workers import LOOK_EVERY, WorkerSet
+from daskbody.execution.executor import Graph, Persisted, WorkLost
 
 ATTEMPTS = 5  # of one graph whose inputs outlive the workers that run it
 
@@ -29,10 +29,10 @@ class _Disturbed(Exception):
 class DistributedExecutor:
     """Pins each task to its chunk's worker, and starts a graph anew when the workers change under it."""
 
-    def __init__(self, client: Any, roster: Roster, threads: int, workers: int) -> None:
+    def __init__(self, client: Any, worker_set: WorkerSet, threads: int, workers: int) -> None:
         self.threads, self.workers = threads, workers
         self.chunks: int | None = None
-        self._client, self._roster = client, roster
+        self._client, self._worker_set = client, worker_set
         self._tags = (f"{run}-{serial}" for run in [uuid.uuid4().hex[:12]] for serial in itertools.count())
         self._constants: dict[int, tuple[weakref.ref, Future]] = {}
         with span("daskbody"):  # One for the run, or the scheduler would open and keep one for each graph.
@@ -42,24 +42,24 @@ class DistributedExecutor:
 
     def compute(
         self, graph: Graph, keep: Sequence[TaskRef] = (), fetch: Sequence[TaskRef] = ()
-    ) -> tuple[list[Held], list[Any]]:
+    ) -> tuple[list[Persisted], list[Any]]:
         if not keep and not fetch:
             return [], []
         for _ in range(ATTEMPTS):
-            self._roster.look()
-            self._roster.hand_over()
+            self._worker_set.look()
+            self._worker_set.hand_over()
             _check_inputs(graph)
             try:
-                return self._attempt(graph, keep, fetch, self._roster.wait(1))
+                return self._attempt(graph, keep, fetch, self._worker_set.wait(1))
             except _Disturbed:
                 self._constants.clear()
-                self._roster.look(now=True)
+                self._worker_set.look(now=True)
         raise WorkLost
 
     def _attempt(
         self, graph: Graph, keep: Sequence[TaskRef], fetch: Sequence[TaskRef], workers: list[str]
-    ) -> tuple[list[Held], list[Any]]:
-        wire = WireGraph(graph, next(self._tags), self._known_constants())
+    ) -> tuple[list[Persisted], list[Any]]:
+        wire = Submission(graph, next(self._tags), self._known_constants())
         kept, fetched = ([wire.key(task.key) for task in tasks] for tasks in (keep, fetch))
         constants = {key: value for value, key in wire.constants.values() if key in wire.tasks}
         keys = list({*kept, *fetched, *constants})
@@ -78,7 +78,7 @@ class DistributedExecutor:
             raise
         for key, value in constants.items():
             self._constants[id(value)] = weakref.ref(value), futures[key]
-        return [Held(key[:-1], futures[key]) for key in kept], values
+        return [Persisted(key[:-1], futures[key]) for key in kept], values
 
     def _known_constants(self) -> dict[int, Any]:
         self._constants = {
@@ -95,9 +95,9 @@ class DistributedExecutor:
         )
         try:
             while not concurrent.futures.wait([running], LOOK_EVERY).done:
-                self._roster.look()
+                self._worker_set.look()
                 _check_inputs(graph)
-                if not set(workers) <= set(self._roster.present):
+                if not set(workers) <= set(self._worker_set.present):
                     raise _Disturbed
             return running.result()
         finally:

@@ -12,11 +12,11 @@ from unittest.mock import patch
 import dask
 from dask.utils import parse_bytes
 
-from daskbody._errors import InputError
-from daskbody.cluster.processes import WORKER_ARGUMENTS, WORKER_MODULE
+from daskbody.cluster.local import WORKER_ARGUMENTS, WORKER_MODULE
 from daskbody.cluster.scheduler import key_arguments
 from daskbody.config.cluster import ClusterSettings
-from daskbody.engine.threads import usable_cores
+from daskbody.core.errors import InputError
+from daskbody.execution.threads import usable_cores
 
 # On import, dask-jobqueue 0.9 makes Ctrl-C exit at once with status 0, and fails off the main thread.
 with patch("signal.signal"):

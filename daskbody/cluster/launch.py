@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from daskbody._errors import InputError
-from daskbody.cluster.session import Order, Session
+from daskbody.cluster.session import ClusterRequest, Session
 from daskbody.config import Config
-from daskbody.engine.executor import ThreadedExecutor
-from daskbody.engine.threads import usable_cores
-from daskbody.text import suggest
+from daskbody.core.errors import InputError
+from daskbody.execution.executor import ThreadedExecutor
+from daskbody.execution.threads import usable_cores
+from daskbody.parsing.text import suggest
 
 QUEUES = ("slurm", "pbs", "lsf", "sge", "htcondor")
 
@@ -42,7 +42,9 @@ def connect(
     from daskbody.cluster import remote
 
     box_size = config.box.size if config.box else None
-    order = Order(config.cluster, Path(store_path).absolute(), box_size, workers, threads, say, stopping)
+    order = ClusterRequest(
+        config.cluster, Path(store_path).absolute(), box_size, workers, threads, say, stopping
+    )
     if where is None:
         return remote.on_a_client(order, client)
     if where == "local":

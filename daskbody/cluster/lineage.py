@@ -8,7 +8,7 @@ from typing import Any
 from dask.utils import key_split
 from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 
-from daskbody.cluster.wire import is_ours
+from daskbody.cluster.submission import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
 BATCH_SECONDS = 0.0

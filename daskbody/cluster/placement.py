@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from daskbody.engine.executor import Key
+from daskbody.execution.executor import Key
 
 
 @dataclass(frozen=True)

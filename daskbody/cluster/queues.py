@@ -11,13 +11,13 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from daskbody._errors import InputError
-from daskbody.cluster.fleet import Fleet, Rejected
 from daskbody.cluster.jobs import JOB_CLASSES, JobRequest, make_job, request_jobs, site_setting
-from daskbody.cluster.processes import log_tail
+from daskbody.cluster.local import log_tail
 from daskbody.cluster.remote import ClusterSession
+from daskbody.cluster.scaling import Rejected, WorkerScaler
 from daskbody.cluster.scheduler import LOOPBACK, interface_address, own_address, start_scheduler, worker_keys
-from daskbody.cluster.session import Order
+from daskbody.cluster.session import ClusterRequest
+from daskbody.core.errors import InputError
 
 COMMAND_SECONDS = 120
 
@@ -33,7 +33,7 @@ QUESTIONS = {
 
 
 @contextmanager
-def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
+def on_a_queue(order: ClusterRequest, kind: str) -> Iterator[ClusterSession]:
     settings = order.settings
     request = request_jobs(kind, settings, order.store, order.threads)
     submit = JOB_CLASSES[kind].submit_command
@@ -50,8 +50,10 @@ def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
         client = stack.enter_context(start_scheduler(host, settings.dashboard_port, **options))
         keys = stack.enter_context(worker_keys(client.security, request.keys))
         launcher = QueueLauncher(request, options.get("contact_address") or client.scheduler.address, keys)
-        fleet = Fleet(launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say)
-        stack.enter_context(closing(fleet)).start()
+        scaler = WorkerScaler(
+            launcher, workers, min(workers, settings.min_workers), request.lifetime, order.say
+        )
+        stack.enter_context(closing(scaler)).start()
         order.say(
             f"Submitted {workers} worker job{'s' * (workers > 1)} to the {kind} queue, each with "
             f"{request.cores} core{'s' * (request.cores > 1)} and {format_bytes(request.memory)}. "
@@ -63,7 +65,7 @@ def on_a_queue(order: Order, kind: str) -> Iterator[ClusterSession]:
             )
         own_folder = not site_setting(kind, "shared-temp-directory")
         yield ClusterSession(
-            order, client, fleet, request.cores, workers * request.memory, keys if own_folder else None
+            order, client, scaler, request.cores, workers * request.memory, keys if own_folder else None
         )
 
 

@@ -15,21 +15,21 @@ from distributed.comm import get_address_host
 from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
-from daskbody._errors import InputError, RunError
 from daskbody.cluster.dashboard.feed import Feed
 from daskbody.cluster.dashboard.plugin import PAGE_PATH
 from daskbody.cluster.executor import DistributedExecutor
-from daskbody.cluster.fleet import Fleet
-from daskbody.cluster.processes import LocalLauncher
-from daskbody.cluster.roster import Roster
+from daskbody.cluster.local import LocalLauncher
+from daskbody.cluster.scaling import WorkerScaler
 from daskbody.cluster.scheduler import (
     KEYS_PREFIX,
     LOOPBACK,
     start_scheduler,
     worker_keys,
 )
-from daskbody.cluster.session import Order, Session
-from daskbody.engine.threads import usable_cores
+from daskbody.cluster.session import ClusterRequest, Session
+from daskbody.cluster.workers import WorkerSet
+from daskbody.core.errors import InputError, RunError
+from daskbody.execution.threads import usable_cores
 
 STRAGGLER_SECONDS = 30.0  # for which a run that could start waits for the rest of its workers
 FRUITLESS_LOSSES = 4
@@ -42,23 +42,23 @@ class ClusterSession(Session):
 
     def __init__(
         self,
-        order: Order,
+        order: ClusterRequest,
         client: Client,
-        fleet: Fleet | None = None,
+        scaler: WorkerScaler | None = None,
         threads: int | None = None,
         memory: int | None = None,
         keys: Path | None = None,
     ) -> None:
-        self.client, self.fleet, self._keys = client, fleet, keys
+        self.client, self.scaler, self._keys = client, scaler, keys
         self._store, self._say = order.store, order.say
-        self.roster = roster = Roster(client, fleet, order.say, order.stopping)
-        self._at_least = fleet.at_least if fleet else 1
-        if not fleet:
-            roster.look(now=True)
-            roster.wait(order.workers or 1)
-        threads = threads or min(worker["nthreads"] for worker in roster.present.values())
-        workers = fleet.size if fleet else len(roster.present)
-        super().__init__(DistributedExecutor(client, roster, threads, workers), memory)
+        self.worker_set = worker_set = WorkerSet(client, scaler, order.say, order.stopping)
+        self._at_least = scaler.at_least if scaler else 1
+        if not scaler:
+            worker_set.look(now=True)
+            worker_set.wait(order.workers or 1)
+        threads = threads or min(worker["nthreads"] for worker in worker_set.present.values())
+        workers = scaler.size if scaler else len(worker_set.present)
+        super().__init__(DistributedExecutor(client, worker_set, threads, workers), memory)
         self._feed = Feed(client, self.executor, order.store.name, order.box_size)
         self._furthest_step, self._losses = -1, 0
         self._announce_dashboard()
@@ -67,9 +67,9 @@ class ClusterSession(Session):
         if self._keys:  # The store is ours by now, so any other keys beside it are those of a killed run.
             for stale in set(self._keys.parent.glob(f"{KEYS_PREFIX}*")) - {self._keys}:
                 shutil.rmtree(stale, ignore_errors=True)
-        self.roster.require_path(Path(path).absolute(), self._store)
-        self.roster.wait(self._at_least, self.fleet.size if self.fleet else 0, STRAGGLER_SECONDS)
-        self.roster.started = True
+        self.worker_set.require_path(Path(path).absolute(), self._store)
+        self.worker_set.wait(self._at_least, self.scaler.size if self.scaler else 0, STRAGGLER_SECONDS)
+        self.worker_set.started = True
 
     def observe(self, state: Any, progress: Any) -> None:
         self.executor.chunks = len(state.chunks)
@@ -78,7 +78,7 @@ class ClusterSession(Session):
         self._feed.observe(state, progress)
 
     def wants_checkpoint(self) -> bool:
-        return self.fleet is not None and self.fleet.in_peril()
+        return self.scaler is not None and self.scaler.in_peril()
 
     def recover(self) -> None:
         self._losses += 1
@@ -87,12 +87,12 @@ class ClusterSession(Session):
                 f"Workers were lost {self._losses} times, and the run got no further. They may be short of "
                 "memory: resume with more workers, more chunks, or a larger cluster.memory."
             )
-        self.roster.look(now=True)
-        self.roster.wait(self._at_least)
+        self.worker_set.look(now=True)
+        self.worker_set.wait(self._at_least)
 
     def _announce_dashboard(self) -> None:
         port = self.client.scheduler_info()["services"].get("dashboard")
-        if port and self.fleet:
+        if port and self.scaler:
             self._say(f"Dashboard: http://{LOOPBACK}:{port}{PAGE_PATH}")
             self._say(f"From another machine, first run: ssh -N -L {port}:{LOOPBACK}:{port} {_login()}")
         elif port:
@@ -102,7 +102,7 @@ class ClusterSession(Session):
 
 
 @contextmanager
-def on_this_machine(order: Order) -> Iterator[ClusterSession]:
+def on_this_machine(order: ClusterRequest) -> Iterator[ClusterSession]:
     cores = usable_cores()
     workers = order.workers or max(1, cores // order.threads if order.threads else min(2, cores))
     threads = order.threads or max(1, cores // workers)
@@ -116,13 +116,13 @@ def on_this_machine(order: Order) -> Iterator[ClusterSession]:
         worker_keys(client.security, None) as keys,
     ):
         launcher = LocalLauncher(client.scheduler.address, threads, keys)
-        with closing(Fleet(launcher, workers, workers, order.settings.lifetime, order.say)) as fleet:
-            fleet.start()
-            yield ClusterSession(order, client, fleet, threads, MEMORY_LIMIT)
+        with closing(WorkerScaler(launcher, workers, workers, order.settings.lifetime, order.say)) as scaler:
+            scaler.start()
+            yield ClusterSession(order, client, scaler, threads, MEMORY_LIMIT)
 
 
 @contextmanager
-def on_a_scheduler(order: Order, where: str | Path) -> Iterator[ClusterSession]:
+def on_a_scheduler(order: ClusterRequest, where: str | Path) -> Iterator[ClusterSession]:
     address = _address_in(where) if isinstance(where, Path) else where
     with silence_logging_cmgr(logging.CRITICAL):
         try:
@@ -136,7 +136,7 @@ def on_a_scheduler(order: Order, where: str | Path) -> Iterator[ClusterSession]:
 
 
 @contextmanager
-def on_a_client(order: Order, client: Client) -> Iterator[ClusterSession]:
+def on_a_client(order: ClusterRequest, client: Client) -> Iterator[ClusterSession]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError(f"client = {client!r}: give an open, synchronous distributed.Client.")
     yield ClusterSession(order, client, threads=order.threads)

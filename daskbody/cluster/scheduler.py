@@ -14,9 +14,9 @@ import dask
 import psutil
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from daskbody._errors import InputError
 from daskbody.cluster.dashboard.plugin import add_to_menu
-from daskbody.cluster.tuning import SETTINGS
+from daskbody.cluster.dask_config import SETTINGS
+from daskbody.core.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 KEYS_PREFIX = "daskbody-keys-"

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from daskbody.config.cluster import ClusterSettings
-from daskbody.engine.executor import Executor
+from daskbody.execution.executor import Executor
 
 
 @dataclass(frozen=True)
-class Order:
+class ClusterRequest:
     """What a run asks of a cluster."""
 
     settings: ClusterSettings

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
-from daskbody._errors import InputError
 from daskbody.config.fields import Count, Duration, Integer, OneOrMore, Section
+from daskbody.core.errors import InputError
 
 # As in Dask, a GB is 10⁹ bytes. A lone G is the queues' way to write a GiB.
 BYTES = {"B": 1, "MB": 10**6, "GB": 10**9, "TB": 10**12}

@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from daskbody._constants import G
-from daskbody._errors import InputError
 from daskbody.config.fields import (
     AT_REST,
     ORIGIN,
@@ -24,7 +22,9 @@ from daskbody.config.fields import (
     by_kind,
 )
 from daskbody.config.file_entry import FileEntry
-from daskbody.species import DARK_MATTER
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.constants import G
+from daskbody.core.errors import InputError
 
 OVERDENSITY = 200.0
 HUBBLE_CONSTANT = 70.0  # km/s/Mpc

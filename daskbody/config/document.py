@@ -9,10 +9,10 @@ import re
 import tomllib
 from typing import Any
 
-from daskbody._errors import InputError
 from daskbody.config.model import Config
 from daskbody.config.schema import tables
-from daskbody.text import nearest
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import nearest
 
 _CURLY_QUOTES = str.maketrans(dict.fromkeys("“”„", '"') | dict.fromkeys("‘’", "'"))
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009", " ") | dict.fromkeys("\u200b"))

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from daskbody._errors import InputError
 from daskbody.config.components import Halo
 from daskbody.config.fields import ORIGIN, ExpansionRate, Length, Mass, Position, PositiveNumber, Section
+from daskbody.core.errors import InputError
 
 # The ways to state each kind: the settings that it needs, and those that it may have as well.
 _FORMS: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {

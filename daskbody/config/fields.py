@@ -10,10 +10,10 @@ from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from daskbody import units
-from daskbody._errors import InputError
-from daskbody.species import species_name
-from daskbody.text import plain_name, plain_number, suggest
+from daskbody.config.species import species_name
+from daskbody.core.errors import InputError
+from daskbody.parsing import units
+from daskbody.parsing.text import plain_name, plain_number, suggest
 
 
 class Section(BaseModel):

@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from daskbody._errors import InputError
 from daskbody.config.fields import (
     AT_REST,
     ORIGIN,
@@ -19,7 +18,8 @@ from daskbody.config.fields import (
     Time,
     Velocity,
 )
-from daskbody.text import plain_name
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import plain_name
 
 
 class FileUnits(Section):

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from daskbody import examples
-from daskbody._errors import InputError
 from daskbody.config.document import parse_document
 from daskbody.config.fields import absolute_path, plain_keys
 from daskbody.config.model import Config
 from daskbody.config.overrides import LISTS_OF_TABLES, apply_overrides
-from daskbody.text import nearest, read_text
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import nearest, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from daskbody._errors import InputError
 from daskbody.config.cluster import ClusterSettings
 from daskbody.config.components import Component, UniformBox
 from daskbody.config.external import External
@@ -14,6 +13,7 @@ from daskbody.config.fields import Integer, OneOrMore, Section
 from daskbody.config.messages import explain
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
+from daskbody.core.errors import InputError
 
 MOST_SNAPSHOTS = 100_000
 MOST_STEPS = 10**9

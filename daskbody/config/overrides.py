@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from daskbody._errors import InputError
 from daskbody.config.document import parse_value
 from daskbody.config.model import Config
 from daskbody.config.schema import tables
-from daskbody.text import plain_name
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import plain_name
 
 LISTS_OF_TABLES = ("initial", "external")
 

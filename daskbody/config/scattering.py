@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from daskbody._errors import InputError
 from daskbody.config.fields import (
     Angle,
     Count,
@@ -19,6 +18,7 @@ from daskbody.config.fields import (
     absolute_path,
     choose,
 )
+from daskbody.core.errors import InputError
 
 SIGMAS = ("sigma_transfer", "sigma_viscosity", "sigma_total")
 FUNCTION = "<Python function>"  # stands for one in a saved configuration

@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from daskbody._constants import OPENING_ANGLE
-from daskbody._errors import InputError
 from daskbody.config.fields import (
     Duration,
     Interval,
@@ -19,6 +17,8 @@ from daskbody.config.fields import (
     Time,
     plain_keys,
 )
+from daskbody.core.constants import OPENING_ANGLE
+from daskbody.core.errors import InputError
 
 
 def _form(softening: Any) -> str:

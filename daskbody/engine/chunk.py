@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from .._batch import Batch
-from .rules import Rules
+from daskbody.core.batch import Batch
+from daskbody.engine.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Chunk:
 PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk) if entry.name not in ("links", "wear", "tally"))
 
 
-def from_batch(batch: Batch, rules: Rules) -> Chunk:
+def from_batch(batch: Batch, rules: Parameters) -> Chunk:
     count = len(batch)
     return Chunk(
         position=np.array(batch.position.T, np.float64, order="C"),

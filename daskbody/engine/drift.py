@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import KM_PER_S
-from ..kernels import leapfrog, neighbours
-from ..kernels.tree import Tree
-from . import trees
-from .allocator import keep_freed_memory, return_freed_memory
-from .chunk import PARTICLE_ARRAYS, Chunk, take, wrapped
-from .clock import Moment
-from .rules import Rules
-from .threads import ranges, spread
+from daskbody.core.constants import KM_PER_S
+from daskbody.engine import trees
+from daskbody.engine.chunk import PARTICLE_ARRAYS, Chunk, take, wrapped
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.timeline import StepInfo
+from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
+from daskbody.execution.threads import parallel_map, ranges
+from daskbody.kernels import leapfrog, neighbours
+from daskbody.kernels.tree import Tree
 
 # A refitted tree is right but grows slower as its particles mix. It is built anew once it has served
 # about as much work as building costs. Work is counted in particle interactions, never timed.
@@ -30,7 +30,7 @@ class Drifted:
     fastest: float  # the highest speed of a scattering particle about the run's mean velocity
 
 
-def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
+def drift(chunk: Chunk, rules: Parameters, moment: StepInfo) -> Drifted:
     keep_freed_memory()
     if moment.now.steps == 0 or len(chunk) > _LARGE:
         return_freed_memory()
@@ -53,7 +53,7 @@ def drift(chunk: Chunk, rules: Rules, moment: Moment) -> Drifted:
     return size_kernels(drifted, None, rules, moment) if rules.scattering else drifted
 
 
-def _moved(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[dict[str, np.ndarray], float]:
+def _moved(chunk: Chunk, rules: Parameters, moment: StepInfo) -> tuple[dict[str, np.ndarray], float]:
     position, velocity, step = np.empty_like(chunk.position), np.empty_like(chunk.velocity), chunk.step.copy()
     old, time = (chunk.position, chunk.velocity), moment.duration * KM_PER_S
 
@@ -67,12 +67,12 @@ def _moved(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[dict[str, np.nda
             return 0.0
         return leapfrog.highest_speed(velocity, chunk.kernel_size, moment.mean_velocity, *span)
 
-    fastest = max(spread(move, ranges(len(chunk), moment.threads), moment.threads), default=0.0)
+    fastest = max(parallel_map(move, ranges(len(chunk), moment.threads), moment.threads), default=0.0)
     arrays = {name: getattr(chunk, name) for name in PARTICLE_ARRAYS}
     return arrays | {"position": position, "velocity": velocity, "step": step}, fastest
 
 
-def _sort(arrays: dict[str, np.ndarray], rules: Rules, moment: Moment) -> np.ndarray:
+def _sort(arrays: dict[str, np.ndarray], rules: Parameters, moment: StepInfo) -> np.ndarray:
     """Replace the arrays by sorted ones, freeing each old one at once. Returns the new tree's links."""
     arrays["position"] = wrapped(arrays["position"], rules.period)
     cube = moment.cube or trees.cube_around(arrays["position"])
@@ -82,17 +82,17 @@ def _sort(arrays: dict[str, np.ndarray], rules: Rules, moment: Moment) -> np.nda
         old, arrays[name] = arrays[name], np.empty_like(arrays[name])
         take(old, order, arrays[name])
 
-    spread(reorder, PARTICLE_ARRAYS, moment.threads)
+    parallel_map(reorder, PARTICLE_ARRAYS, moment.threads)
     return links
 
 
-def _with_sizes(tree: Tree, chunk: Chunk, moment: Moment) -> Tree:
+def _with_sizes(tree: Tree, chunk: Chunk, moment: StepInfo) -> Tree:
     return trees.with_kernel_sizes(
         tree, chunk.kernel_size, chunk.step, moment.now.longest_active, moment.threads
     )
 
 
-def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Rules, moment: Moment) -> Drifted:
+def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Parameters, moment: StepInfo) -> Drifted:
     """New kernel sizes for the active particles.
 
     Without `foreign` particles a size can only come out too large, so it tells how far to look for them.
@@ -113,6 +113,6 @@ def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Rules, moment: M
         neighbours.fill_sizes((tree, foreign or trees.NO_TREE), drifted.seekers, edges, search, sizes)
 
     groups = trees.group(tree, drifted.seekers, neighbours.GROUP_SIZE, alike=True)
-    spread(size, trees.shares(groups, moment.threads), moment.threads)
+    parallel_map(size, trees.shares(groups, moment.threads), moment.threads)
     chunk = replace(drifted.chunk, kernel_size=sizes)
     return replace(drifted, chunk=chunk, tree=_with_sizes(tree, chunk, moment))

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 
 from dask.task_spec import TaskRef
 
-from ..kernels.tree import Tree
-from . import boundary, exchange, scatter, trees
-from .boundary import Block, Meeting
-from .chunk import Chunk
-from .clock import Moment
-from .drift import Drifted, size_kernels
-from .exchange import Plan, Summary
-from .executor import Graph, Held
-from .kick import Pull, kick, self_gravity
-from .reports import Report, report
-from .rules import Rules
-from .scatter import Scattered
-from .stopwatch import take_seconds
+from daskbody.engine import trees
+from daskbody.engine.chunk import Chunk
+from daskbody.engine.domains import ghosts
+from daskbody.engine.domains.ghosts import Plan, Summary
+from daskbody.engine.drift import Drifted, size_kernels
+from daskbody.engine.kick import Pull, kick, self_gravity
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import boundary, local
+from daskbody.engine.scattering.boundary import Block, Meeting
+from daskbody.engine.scattering.local import Scattered
+from daskbody.engine.statistics import Report, report
+from daskbody.engine.timeline import StepInfo
+from daskbody.execution.executor import Graph, Persisted
+from daskbody.execution.timing import take_seconds
+from daskbody.kernels.tree import Tree
 
-Input = TaskRef | Held
+Input = TaskRef | Persisted
 
 
 def add_step(
@@ -26,17 +28,17 @@ def add_step(
     drifted: Sequence[Input],
     summaries: Sequence[Input],
     plan: Plan,
-    rules: Rules,
-    moment: Moment,
+    rules: Parameters,
+    moment: StepInfo,
 ) -> tuple[list[TaskRef], list[TaskRef]]:
     """Returns the tasks of the new chunks, and of their reports."""
     chunks = range(len(drifted))
 
     # Each chunk cuts one skin for all that are near it. The rest see its coarse view, in the atlas.
     readers = _by_chunk([(q, p) for p in chunks for q in plan.near[p]], summaries)
-    skins = {q: graph.add("skin", q, exchange.cut_skin, drifted[q], readers[q], rules) for q in readers}
+    skins = {q: graph.add("skin", q, ghosts.cut_skin, drifted[q], readers[q], rules) for q in readers}
     any_far = rules.gravity and any(plan.busy[p] and len(plan.near[p]) < len(chunks) - 1 for p in chunks)
-    atlas: TaskRef | list[Tree] = graph.add("atlas", 0, exchange.atlas, list(summaries)) if any_far else []
+    atlas: TaskRef | list[Tree] = graph.add("atlas", 0, ghosts.atlas, list(summaries)) if any_far else []
 
     # Gravity, the closing kick and scattering inside each chunk, all chunks at once.
     inside = []
@@ -55,7 +57,7 @@ def add_step(
     partners = _by_chunk([*plan.touching, *((q, p) for p, q in plan.touching)], summaries)
     blocks = {p: graph.add("boundary", p, _boundary, inside[p], partners[p], rules, moment) for p in partners}
     last: dict[int, TaskRef] = {}
-    for round_, p, q in exchange.xor_rounds(plan.touching):
+    for round_, p, q in ghosts.xor_rounds(plan.touching):
         hosted = (p, q) if (round_ + p // 2).bit_count() % 2 else (q, p)  # share the meetings out
         both, previous = [blocks[p], blocks[q]], [last.get(p), last.get(q)]
         last[p] = last[q] = graph.add("meet", hosted, boundary.meet, (p, q), both, previous, rules, moment)
@@ -81,9 +83,9 @@ def _gravity(
     near: Sequence[int],
     skins: Sequence[Tree],
     views: Sequence[Tree],
-    moment: Moment,
+    moment: StepInfo,
 ) -> Pull:
-    return self_gravity(drifted, exchange.surroundings(own, near, skins, views), moment)
+    return self_gravity(drifted, ghosts.surroundings(own, near, skins, views), moment)
 
 
 def _scatter(
@@ -92,22 +94,26 @@ def _scatter(
     skins: Sequence[Tree],
     heard: Sequence[Summary],
     fastest: float,
-    rules: Rules,
-    moment: Moment,
+    rules: Parameters,
+    moment: StepInfo,
 ) -> Scattered:
     if not moment.alone:
         drifted = size_kernels(drifted, trees.join(skins), rules, moment)
     fastest = max(fastest, drifted.fastest, *(summary.fastest for summary in heard))
-    return scatter.scatter_inside(drifted, pull, fastest, rules, moment)
+    return local.scatter_inside(drifted, pull, fastest, rules, moment)
 
 
-def _boundary(scattered: Scattered, partners: Sequence[Summary], rules: Rules, moment: Moment) -> Block:
+def _boundary(
+    scattered: Scattered, partners: Sequence[Summary], rules: Parameters, moment: StepInfo
+) -> Block:
     return boundary.cut_block(scattered.party, partners, rules, moment)
 
 
-def _rejoin(own: int, scattered: Scattered, block: Block | None, last: Meeting | None, rules: Rules) -> Chunk:
-    return scatter.rejoin(scattered, block, last[own] if last else None, rules)
+def _rejoin(
+    own: int, scattered: Scattered, block: Block | None, last: Meeting | None, rules: Parameters
+) -> Chunk:
+    return local.rejoin(scattered, block, last[own] if last else None, rules)
 
 
-def _report(chunk: Chunk, rules: Rules, moment: Moment) -> tuple[Report, dict[str, float]]:
+def _report(chunk: Chunk, rules: Parameters, moment: StepInfo) -> tuple[Report, dict[str, float]]:
     return report(chunk, rules, moment), take_seconds()

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._constants import KM_PER_S, SPLINE_SUPPORT, G
-from ..kernels import gravity, leapfrog
-from ..kernels.tree import Tree
-from ..physics.timestep import gravity_step
-from . import trees
-from .chunk import Chunk
-from .clock import Moment
-from .drift import UPDATE_WORK, Drifted
-from .rules import Rules
-from .threads import ranges, spread
+from daskbody.core.constants import KM_PER_S, SPLINE_SUPPORT, G
+from daskbody.engine import trees
+from daskbody.engine.chunk import Chunk
+from daskbody.engine.drift import UPDATE_WORK, Drifted
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.timeline import StepInfo
+from daskbody.execution.threads import parallel_map, ranges
+from daskbody.kernels import gravity, leapfrog
+from daskbody.kernels.tree import Tree
+from daskbody.physics.timestep import gravity_step
 
 # So few particles walk the tree one by one, which keeps float32 exact for a close pair among them.
 _FEW = 256
@@ -25,7 +25,7 @@ class Pull:
     work: int
 
 
-def self_gravity(drifted: Drifted, foreign: Tree, moment: Moment) -> Pull:
+def self_gravity(drifted: Drifted, foreign: Tree, moment: StepInfo) -> Pull:
     field = np.empty((4, len(drifted.active)), np.float32)
 
     def walk(edges: np.ndarray) -> int:
@@ -34,16 +34,16 @@ def self_gravity(drifted: Drifted, foreign: Tree, moment: Moment) -> Pull:
         return sum(work)
 
     groups = trees.group(drifted.tree, drifted.active, gravity.GROUP_SIZE if len(drifted.chunk) > _FEW else 0)
-    return Pull(field, sum(spread(walk, trees.shares(groups, moment.threads), moment.threads)))
+    return Pull(field, sum(parallel_map(walk, trees.shares(groups, moment.threads), moment.threads)))
 
 
-def kick(drifted: Drifted, pull: Pull | None, rules: Rules, moment: Moment) -> Chunk:
+def kick(drifted: Drifted, pull: Pull | None, rules: Parameters, moment: StepInfo) -> Chunk:
     """The chunk with all active steps closed. Its `velocity` and `wanted` are new arrays."""
     chunk, active = drifted.chunk, drifted.active
     field = pull.field if pull else np.zeros((4, len(active)), np.float32)
     field = field.copy() if rules.field else field
     old = chunk.velocity, chunk.acceleration, chunk.potential, chunk.wanted
-    velocity, acceleration, potential, wanted = spread(np.copy, old, moment.threads)
+    velocity, acceleration, potential, wanted = parallel_map(np.copy, old, moment.threads)
 
     def close(span: tuple[int, int]) -> None:
         part = slice(*span)
@@ -68,7 +68,7 @@ def kick(drifted: Drifted, pull: Pull | None, rules: Rules, moment: Moment) -> C
             limit = np.minimum(limit, rules.field.longest_step(position, velocity.take(members, axis=1).T))
         wanted[members] = limit
 
-    spread(close, ranges(len(active), moment.threads), moment.threads)
+    parallel_map(close, ranges(len(active), moment.threads), moment.threads)
     wear = chunk.wear + max(pull.work if pull else 0, UPDATE_WORK * len(active))
     return replace(
         chunk, velocity=velocity, acceleration=acceleration, potential=potential, wanted=wanted, wear=wear

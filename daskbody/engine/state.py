@@ -3,14 +3,14 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from .clock import Clock
-from .executor import Held
-from .rules import Rules
-from .trees import Cube
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.timeline import Clock
+from daskbody.engine.trees import Cube
+from daskbody.execution.executor import Persisted
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Counters:
     """Sums over the whole run."""
 
     particle_updates: int = 0
@@ -22,7 +22,7 @@ class Ledger:
 
 
 @dataclass(frozen=True)
-class Totals:
+class Statistics:
     """Sums over all particles, at the latest time at which all were active."""
 
     time: float = 0.0
@@ -37,7 +37,7 @@ class Totals:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Decomposition:
     particles: tuple[int, ...] = ()  # by chunk
     work: tuple[float, ...] = ()  # by chunk: the expected cost of a top step, in gravity's particle updates
     rounds: tuple[tuple[int, int, int], ...] = ()  # (b, p, q): chunks p and q met in round b of the last step
@@ -46,7 +46,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Pace:
+class ShortestStep:
     """The particle that wants the shortest next step."""
 
     step: float | None = None  # Gyr; None if nothing limits it
@@ -55,17 +55,23 @@ class Pace:
 
 @dataclass(frozen=True)
 class State:
-    rules: Rules
-    chunks: tuple[Held, ...]
+    rules: Parameters
+    chunks: tuple[Persisted, ...]
     clock: Clock = field(default_factory=Clock)
-    pace: Pace = field(default_factory=Pace)
-    ledger: Ledger = field(default_factory=Ledger)
-    totals: Totals = field(default_factory=Totals)
-    layout: Layout = field(default_factory=Layout)
+    pace: ShortestStep = field(default_factory=ShortestStep)
+    ledger: Counters = field(default_factory=Counters)
+    totals: Statistics = field(default_factory=Statistics)
+    layout: Decomposition = field(default_factory=Decomposition)
     stage_seconds: dict[str, float] = field(default_factory=dict)  # for people alone: it shapes no result
 
 
-_RECORDS = {"clock": Clock, "pace": Pace, "ledger": Ledger, "totals": Totals, "layout": Layout}
+_RECORDS = {
+    "clock": Clock,
+    "pace": ShortestStep,
+    "ledger": Counters,
+    "totals": Statistics,
+    "layout": Decomposition,
+}
 
 
 def to_json(state: State) -> dict[str, Any]:
@@ -76,7 +82,7 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def from_json(saved: dict[str, Any], rules: Rules, chunks: tuple[Held, ...]) -> State:
+def from_json(saved: dict[str, Any], rules: Parameters, chunks: tuple[Persisted, ...]) -> State:
     records = {
         name: kind(**{key: _frozen(value) for key, value in saved[name].items()})
         for name, kind in _RECORDS.items()

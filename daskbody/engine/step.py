@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import RunError
-from ..kernels.interaction import TOO_FAST
-from . import domains, exchange, reports
-from .chunk import Chunk, from_batch
-from .clock import TICKS, Clock, Moment
-from .drift import drift
-from .exchange import Plan
-from .executor import Executor, Graph, Held
-from .graph import Input, add_step
-from .rules import Rules
-from .state import State, Totals, from_json
-from .stopwatch import TimedGraph
+from daskbody.core.errors import RunError
+from daskbody.engine import statistics
+from daskbody.engine.chunk import Chunk, from_batch
+from daskbody.engine.domains import decomposition, ghosts
+from daskbody.engine.domains.ghosts import Plan
+from daskbody.engine.drift import drift
+from daskbody.engine.graph import Input, add_step
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.state import State, Statistics, from_json
+from daskbody.engine.timeline import TICKS, Clock, StepInfo
+from daskbody.execution.executor import Executor, Graph, Persisted
+from daskbody.execution.timing import TimedGraph
+from daskbody.kernels.interaction import TOO_FAST
 
 _LARGEST_CHUNK = 30_000_000  # particles
 _FEW_CHUNKS = 4  # a plan for these would cost more than the tasks that it saves
@@ -35,7 +36,7 @@ def _mass_and_momentum(chunk: Chunk) -> np.ndarray:
     return np.append(chunk.mass.sum(), (chunk.velocity * chunk.mass).sum(axis=1))
 
 
-def start(executor: Executor, rules: Rules, batches: list[Held], chunks: int) -> State:
+def start(executor: Executor, rules: Parameters, batches: list[Persisted], chunks: int) -> State:
     """The state at time zero, with forces and first steps. Empties `batches`, to free their memory."""
     graph = Graph("load")
     pieces, _ = executor.compute(
@@ -46,14 +47,14 @@ def start(executor: Executor, rules: Rules, batches: list[Held], chunks: int) ->
     return begin(executor, rules, pieces, chunks)
 
 
-def begin(executor: Executor, rules: Rules, pieces: list[Held], chunks: int) -> State:
+def begin(executor: Executor, rules: Parameters, pieces: list[Persisted], chunks: int) -> State:
     """As `start`, from pieces that are chunks already."""
     graph = Graph("weigh")
     _, sums = executor.compute(
         graph, fetch=[graph.add("weigh", p, _mass_and_momentum, piece) for p, piece in enumerate(pieces)]
     )
     mass, px, py, pz = np.sum(sums, axis=0).tolist()
-    state = State(rules, tuple(pieces), totals=Totals(mass=mass, momentum=(px, py, pz)))
+    state = State(rules, tuple(pieces), totals=Statistics(mass=mass, momentum=(px, py, pz)))
     del graph
     pieces.clear()
     state = _recut(executor, state, chunks)
@@ -62,9 +63,9 @@ def begin(executor: Executor, rules: Rules, pieces: list[Held], chunks: int) -> 
 
 def restore(
     executor: Executor,
-    rules: Rules,
+    rules: Parameters,
     saved: dict[str, Any],
-    chunks: list[Held],
+    chunks: list[Persisted],
     chunk_count: int | None = None,
 ) -> State:
     state = from_json(saved, rules, tuple(chunks))
@@ -91,7 +92,7 @@ def advance(executor: Executor, state: State, next_output: float) -> State:
 
 def _recut(executor: Executor, state: State, count: int) -> State:
     graph = TimedGraph(f"{state.clock.steps}-into-{count}")
-    tasks, cube = domains.repartition(
+    tasks, cube = decomposition.repartition(
         executor, graph, state.chunks, count, None, state.clock.top_step, state.rules.period
     )
     chunks, sizes = executor.compute(
@@ -108,12 +109,12 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bo
     graph = TimedGraph(now.steps)
     chunks: Sequence[Input] = state.chunks
     if recut:
-        chunks, cube = domains.repartition(
+        chunks, cube = decomposition.repartition(
             executor, graph, state.chunks, count, layout.cube, now.top_step, rules.period
         )
         layout = replace(layout, cube=cube, updates_at_cut=state.ledger.particle_updates)
     vx, vy, vz = (momentum / totals.mass for momentum in totals.momentum)
-    moment = Moment(
+    moment = StepInfo(
         before,
         now,
         sum(layout.particles),
@@ -125,23 +126,23 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bo
     )
 
     tasks = [graph.add("drift", p, drift, chunk, rules, moment) for p, chunk in enumerate(chunks)]
-    published = [graph.add("summary", p, exchange.summarise, tasks[p]) for p in range(count) if count > 1]
+    published = [graph.add("summary", p, ghosts.summarise, tasks[p]) for p in range(count) if count > 1]
     drifted: Sequence[Input] = tasks
     summaries: Sequence[Input] = published
     if count <= _FEW_CHUNKS:
         plan = Plan.for_all(count, rules)
     else:
-        planning = graph.add("plan", 0, exchange.make_plan, published, rules, executor.threads)
+        planning = graph.add("plan", 0, ghosts.make_plan, published, rules, executor.threads)
         held, (plan,) = executor.compute(graph, keep=[*tasks, *published], fetch=[planning])
         graph, drifted, summaries = TimedGraph(now.steps), held[:count], held[count:]
 
     new, results = executor.compute(graph, *add_step(graph, drifted, summaries, plan, rules, moment))
-    layout = replace(layout, rounds=tuple(exchange.xor_rounds(plan.touching)))
+    layout = replace(layout, rounds=tuple(ghosts.xor_rounds(plan.touching)))
     return _booked(replace(state, chunks=tuple(new), clock=now, layout=layout), results, moment)
 
 
 def _booked(
-    state: State, results: Sequence[tuple[reports.Report, dict[str, float]]], moment: Moment
+    state: State, results: Sequence[tuple[statistics.Report, dict[str, float]]], moment: StepInfo
 ) -> State:
     told, seconds = [report for report, _ in results], Counter(state.stage_seconds)
     for _, spent in results:
@@ -154,14 +155,14 @@ def _booked(
             "and start the run again."
         )
     totals, work = (
-        reports.add_up(told, moment.now.time)
+        statistics.add_up(told, moment.now.time)
         if moment.now.synchronised
         else (state.totals, state.layout.work)
     )
     return replace(
         state,
-        pace=reports.fastest_pace(told),
-        ledger=reports.book(state.ledger, told, state.rules, moment),
+        pace=statistics.fastest_pace(told),
+        ledger=statistics.book(state.ledger, told, state.rules, moment),
         totals=totals,
         layout=replace(state.layout, particles=tuple(report.particles for report in told), work=work),
         stage_seconds=dict(seconds),

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..kernels import hilbert, moments
-from ..kernels.building import fill_skips, find_groups, split_nodes
-from ..kernels.lanes import WIDTH
-from ..kernels.tree import (
+from daskbody.execution.threads import parallel_map, ranges
+from daskbody.kernels import hilbert, moments
+from daskbody.kernels.building import fill_skips, find_groups, split_nodes
+from daskbody.kernels.lanes import WIDTH
+from daskbody.kernels.tree import (
     COUNT,
     FIRST,
     LARGEST,
@@ -18,7 +19,6 @@ from ..kernels.tree import (
     SMALLEST,
     Tree,
 )
-from .threads import ranges, spread
 
 Cube = tuple[float, float, float, float]  # a corner, and the size
 
@@ -38,7 +38,9 @@ def cube_around(position: np.ndarray) -> Cube:
 def hilbert_keys(position: np.ndarray, cube: Cube, threads: int) -> np.ndarray:
     length = position.shape[1]
     keys, frame = np.empty(length + WIDTH, np.int64), np.array(cube)
-    spread(lambda span: hilbert.fill_keys(position, frame, *span, keys), ranges(length, threads), threads)
+    parallel_map(
+        lambda span: hilbert.fill_keys(position, frame, *span, keys), ranges(length, threads), threads
+    )
     return keys[:length]
 
 
@@ -58,7 +60,7 @@ def arrange(position: np.ndarray, cube: Cube, threads: int) -> tuple[np.ndarray,
         links[:, FIRST] += first
         return links
 
-    links = np.concatenate([crown[:0], *spread(branch, list(crown), threads)])
+    links = np.concatenate([crown[:0], *parallel_map(branch, list(crown), threads)])
     fill_skips(links)
     # A crowd that shares one key goes along a finer curve, so that its halves are compact nodes.
     for key in np.unique(keys[LEAF_SIZE:][keys[LEAF_SIZE:] == keys[:-LEAF_SIZE]]):
@@ -101,7 +103,7 @@ def _bottom_up(links: np.ndarray, fit: Callable[[np.ndarray], None], threads: in
         return nodes[~contained]
 
     if len(links):
-        fit(np.concatenate(spread(fit_stretch, ranges(len(links), threads, 4096), threads)))
+        fit(np.concatenate(parallel_map(fit_stretch, ranges(len(links), threads, 4096), threads)))
 
 
 def fit(tree: Tree, opening_angle: float, total_mass: float, threads: int) -> None:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from daskbody._errors import InputError
-from daskbody.text import suggest
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import suggest
 
 _FOLDER = Path(__file__).parent
 

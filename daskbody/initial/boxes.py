@@ -7,10 +7,10 @@ import numpy as np
 
 from daskbody.config.components import UniformBox
 from daskbody.config.fields import ORIGIN
+from daskbody.config.particles import Particles
 from daskbody.config.sections import PeriodicBox
 from daskbody.initial.isotropy import balanced_directions, without_drift
 from daskbody.initial.source import Source, generated
-from daskbody.particles import Particles
 
 
 def plan_box(entry: UniformBox, space: PeriodicBox | None, seed: tuple[int, ...]) -> Source:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._constants import G
+from daskbody.core.constants import G
 from daskbody.initial.isotropy import directions
 from daskbody.initial.profiles import Profile, Radial, integrate_inwards
 

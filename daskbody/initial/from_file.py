@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from daskbody.config.file_entry import FileEntry
+from daskbody.config.particles import Particles
 from daskbody.initial.source import Piece, Source
 from daskbody.io.formats import Units, open_particles
 from daskbody.io.formats.pieces import FilePiece
-from daskbody.particles import Particles
 
 
 def plan_file(entry: FileEntry) -> Source:

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from daskbody._constants import G
-from daskbody._errors import AccuracyWarning, InputError
 from daskbody.config import Config
 from daskbody.config.components import Halo
+from daskbody.config.particles import Particles
+from daskbody.core.constants import G
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.initial import eddington, jeans
 from daskbody.initial.isotropy import directions, without_drift
 from daskbody.initial.profiles import Profile, Radial
 from daskbody.initial.source import Source, generated
 from daskbody.initial.surroundings import central_particles, external_masses, together
-from daskbody.particles import Particles
 
 SHORTEST_TAPER = 0.1  # in cutoffs
 LONGEST_TAPER = 2.0

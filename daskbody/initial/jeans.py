@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._constants import G
+from daskbody.core.constants import G
 from daskbody.initial.profiles import Profile, Radial, integrate_inwards
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from daskbody._batch import Batch
-from daskbody._errors import InputError
 from daskbody.config import Config
 from daskbody.config.components import Point, UniformBox
 from daskbody.config.file_entry import FileEntry
+from daskbody.config.particles import Particles
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.batch import Batch
+from daskbody.core.errors import InputError
 from daskbody.initial.boxes import plan_box
 from daskbody.initial.haloes import plan_haloes
 from daskbody.initial.source import Piece, Source, from_arrays
-from daskbody.particles import Particles
-from daskbody.species import DARK_MATTER
 
 MOST_SPECIES = 256
 _HIGHEST_ID = 2**63 - 1

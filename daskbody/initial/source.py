@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
 
 PIECE_SIZE = 2**17  # of generated components; changing it changes their random numbers
 

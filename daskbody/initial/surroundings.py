@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from daskbody._constants import SPLINE_SUPPORT, G
-from daskbody._errors import AccuracyWarning
 from daskbody.config import Config
 from daskbody.config.components import Halo, Point
+from daskbody.core.constants import SPLINE_SUPPORT, G
+from daskbody.core.errors import AccuracyWarning
 from daskbody.initial.profiles import Radial
 from daskbody.physics.external import Field, build_field
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S, G
 from daskbody.config.components import Halo
+from daskbody.core.constants import KM_PER_S, G
 from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, nfw_mass_shape
 from daskbody.physics.models.model import Model
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._constants import KM_PER_S
-from ..kernels.overlap import SELF_OVERLAP
-from ..kernels.tables import SPEEDS, ScatteringTables
+from daskbody.core.constants import KM_PER_S
+from daskbody.kernels.overlap import SELF_OVERLAP
+from daskbody.kernels.tables import SPEEDS, ScatteringTables
 
 # A scattering step is never so short that partners pass less than this share of the kernel. The mean
 # free path is then about 1/60 of the kernel, shorter steps resolve nothing, and interactions are split.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.verify.bench import Bench
 from daskbody.verify.boxes import box_settings, uniform_gas
 from daskbody.verify.checks import Check, Result

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskbody._errors import AccuracyWarning
+from daskbody.core.errors import AccuracyWarning
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from daskbody.particles import Particles
+    from daskbody.config.particles import Particles
 
 CHUNKS = 3  # not a power of two, so that some chunk sits out each XOR round
 
@@ -45,7 +45,7 @@ class Bench:
         `drag_only` leaves out the kick of frequent scattering. The particles of component `beam` do not
         scatter off each other.
         """
-        from daskbody._api import _run
+        from daskbody.api import _run
 
         name = _fingerprint([settings, chunks, drag_only, beam], particles)
         if name not in self._done:

@@ -6,7 +6,7 @@ simulation Monte Carlo for rare events, and Takizuka and Abe's method for small 
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S
+from daskbody.core.constants import KM_PER_S
 from daskbody.verify.boxes import directions
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
 
 
 def box_settings(

@@ -5,7 +5,7 @@ import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.verify.bench import Bench
 from daskbody.verify.checks import Result
 

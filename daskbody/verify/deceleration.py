@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.verify.bench import Bench
 from daskbody.verify.boxes import box_settings, kernel_size
 from daskbody.verify.checks import Check, Result, at_most, mean_and_noise, within

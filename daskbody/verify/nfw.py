@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S, G
+from daskbody.core.constants import KM_PER_S, G
 from daskbody.verify.bench import Bench
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S, G
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
+from daskbody.core.constants import KM_PER_S, G
 from daskbody.verify.bench import Bench
 from daskbody.verify.checks import Result, at_most
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.verify.bench import Bench
 from daskbody.verify.boxes import box_settings, maxwellian_gas
 from daskbody.verify.checks import Result, within

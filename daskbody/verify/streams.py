@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.verify.bench import Bench
 from daskbody.verify.boxes import box_settings, uniform_gas
 from daskbody.verify.laws import VELOCITY_SCALE, rutherford_viscosity

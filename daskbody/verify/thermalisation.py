@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import spatial, stats
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.verify.bench import Bench
 from daskbody.verify.boltzmann import relax
 from daskbody.verify.boxes import box_settings, directions, single_speed_gas

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daskbody._constants import CM2_PER_G
 from daskbody.config.scattering import ScatteringSettings
+from daskbody.core.constants import CM2_PER_G
 from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
 from daskbody.physics.models import build_model
 from daskbody.physics.models.model import Model

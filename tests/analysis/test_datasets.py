@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from analysis.samples import dataset, merger
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 EDGES = [0, 200, 500, 2000]
 CALLS = {

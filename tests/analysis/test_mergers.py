@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from analysis.samples import FAR, merger
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 METHODS = ["kde", "most_bound"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from analysis.samples import FAR, FAST, G, dataset, directions, plummer
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 MASS, SCALE, COUNT = 1e12, 10.0, 40_000
 EDGES = np.geomspace(2, 60, 13)

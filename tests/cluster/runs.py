@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from daskbody._batch import Batch
+from daskbody.core.batch import Batch
 
 DASKBODY = [sys.executable, "-m", "daskbody"]
 CHUNKS = 3
@@ -51,7 +51,7 @@ def results(store):
         return data.drop_vars("wall_time").load()
 
 
-def assert_same_bits(store, expected):
+def assert_bitwise_equal(store, expected):
     found = results(store)
     assert set(found.variables) == set(expected.variables)
     for name, variable in expected.variables.items():
@@ -68,7 +68,7 @@ def snapshots(store):
 def workers_of(pid=None):
     """The live worker processes that this process, or another of ours, has started."""
     children = [child for child in psutil.Process(pid).children() if child.status() != psutil.STATUS_ZOMBIE]
-    return [child for child in children if "daskbody.cluster.worker" in child.cmdline()]
+    return [child for child in children if "daskbody.cluster.worker_main" in child.cmdline()]
 
 
 def wait_until(condition, seconds=600):

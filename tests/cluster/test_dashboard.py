@@ -9,11 +9,12 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
-from cluster.runs import CHUNKS, assert_same_bits, snapshots, wait_until
+from cluster.runs import CHUNKS, assert_bitwise_equal, snapshots, wait_until
 
-from daskbody import _api
+from daskbody import api
 from daskbody.cluster.dashboard.feed import NEWS_EVERY
-from daskbody.cluster.dashboard.plugin import HISTORY, Board
+from daskbody.cluster.dashboard.plugin import StatusPlugin
+from daskbody.cluster.dashboard.status import HISTORY
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -72,7 +73,7 @@ def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undi
             pages.append(wait_until(look))
         return False
 
-    _api._run(halo, store, cluster="local", workers=1, threads=1, chunks=CHUNKS, stopping=before_each_step)
+    api._run(halo, store, cluster="local", workers=1, threads=1, chunks=CHUNKS, stopping=before_each_step)
     page = pages[-1]
     assert "individual-daskbody" in menus[0]
     assert page["headline"] != pages[0]["headline"]
@@ -86,11 +87,11 @@ def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undi
     assert mass == pytest.approx(0.8e14, rel=0.1)
     assert not [entry for entry in browser.get_log("browser") if entry["source"] == "javascript"]
     assert snapshots(store) == 4
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
 
 
 def test_the_energy_history_stays_short_and_forgets_work_that_was_lost():
-    board = Board()
+    board = StatusPlugin()
     for moment in [*range(3 * HISTORY), 2000.5]:
         board.post({"run": "a", "energy_time": moment, "energy_error": 0.0})
     times = [moment for moment, _ in board.energy]

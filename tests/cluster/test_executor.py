@@ -17,10 +17,10 @@ import pytest
 from cluster.runs import batch, wait_until, workers_of
 
 from daskbody import config
-from daskbody._errors import InputError, RunError
 from daskbody.cluster.launch import connect
-from daskbody.cluster.parcel import Parcel, Slot, Slots, call, seal
-from daskbody.engine.executor import Graph, WorkLost
+from daskbody.cluster.serialization import Payload, Slot, Slots, call, seal
+from daskbody.core.errors import InputError, RunError
+from daskbody.execution.executor import Graph, WorkLost
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +76,7 @@ def test_arrays_reach_another_worker_aligned_and_writable(session, count):
 
 def test_a_parcel_aligns_an_array_that_comes_at_an_odd_address_and_copies_no_other():
     array, buffers = np.arange(100_000.0), []
-    pickled = pickle.dumps(Parcel(array), protocol=5, buffer_callback=buffers.append)
+    pickled = pickle.dumps(Payload(array), protocol=5, buffer_callback=buffers.append)
     assert np.shares_memory(pickle.loads(pickled, buffers=buffers).value, array)
     shifted = memoryview(bytearray(b"x" + bytes(buffers[0])))[1:]
     arrived = pickle.loads(pickled, buffers=[shifted]).value
@@ -88,7 +88,7 @@ def test_a_task_lets_go_of_its_inputs_without_the_garbage_collector():
     alive = weakref.ref(array)
     gc.disable()
     try:
-        assert call(seal(len, [Slots([Slot(0)])]), Parcel(array)).value == 1
+        assert call(seal(len, [Slots([Slot(0)])]), Payload(array)).value == 1
         del array
         assert alive() is None
     finally:

@@ -8,11 +8,11 @@ import time
 from functools import partial
 
 import psutil
-from cluster.runs import CHUNKS, DASKBODY, assert_same_bits, snapshots, wait_until, workers_of
+from cluster.runs import CHUNKS, DASKBODY, assert_bitwise_equal, snapshots, wait_until, workers_of
 
-from daskbody import _api
-from daskbody.cluster.fleet import Fleet
-from daskbody.cluster.roster import LOOK_EVERY
+from daskbody import api
+from daskbody.cluster.scaling import WorkerScaler
+from daskbody.cluster.workers import LOOK_EVERY
 
 LOST = "Work was lost"
 
@@ -26,7 +26,7 @@ def run(halo, store, each_step=lambda: None, overrides=()):
         return False
 
     place = {"cluster": "local", "workers": 2, "threads": 1, "chunks": CHUNKS}
-    _api._run(halo, store, overrides=overrides, stopping=stopping, dataset=False, **place)
+    api._run(halo, store, overrides=overrides, stopping=stopping, dataset=False, **place)
 
 
 def killer(store, victims):
@@ -44,7 +44,7 @@ def killer(store, victims):
 
 def test_two_processes_give_the_bits_of_one_thread(halo, tmp_path, undisturbed, capsys):
     run(halo, tmp_path / "run.zarr")
-    assert_same_bits(tmp_path / "run.zarr", undisturbed)
+    assert_bitwise_equal(tmp_path / "run.zarr", undisturbed)
     said = capsys.readouterr().err
     assert "Dashboard: http://127.0.0.1:" in said and "ssh -N -L" in said and LOST not in said
     assert not workers_of()
@@ -54,14 +54,14 @@ def test_a_worker_is_killed(halo, tmp_path, undisturbed, capsys):
     store = tmp_path / "run.zarr"
     run(halo, store, killer(store, 1))
     assert LOST in capsys.readouterr().err
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
 
 
 def test_all_workers_are_killed(halo, tmp_path, undisturbed, capsys):
     store = tmp_path / "run.zarr"
     run(halo, store, killer(store, 2), ["output.checkpoint_every=0.3 s"])
     assert LOST in capsys.readouterr().err
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
 
 
 def test_workers_are_replaced_at_their_lifetime_and_no_work_is_lost(
@@ -80,11 +80,11 @@ def test_workers_are_replaced_at_their_lifetime_and_no_work_is_lost(
             wait_until(lambda: all(map(has_joined, workers_of())))
             time.sleep(LOOK_EVERY)
 
-    monkeypatch.setattr("daskbody.cluster.remote.Fleet", partial(Fleet, clock=clock))
+    monkeypatch.setattr("daskbody.cluster.remote.WorkerScaler", partial(WorkerScaler, clock=clock))
     run(halo, store, each_step, ["cluster.lifetime=1 h"])
     assert max(alive) == 2 and alive[-2:] == [0, 0]
     assert LOST not in capsys.readouterr().err
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
 
 
 def has_joined(worker):
@@ -110,7 +110,7 @@ def test_a_killed_drivers_workers_end_and_the_run_resumes_on_another_number(cli,
     wait_until(lambda: all(not worker.is_running() or worker.status() == "zombie" for worker in orphans), 30)
     done = cli("resume", store, "--cluster", "local", "--workers", 1, "--threads", 2)
     assert done.status == 0, done.stderr
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
 
 
 def test_ctrl_c_spares_the_workers_until_they_have_written_a_checkpoint(cli, halo, tmp_path, undisturbed):
@@ -122,4 +122,4 @@ def test_ctrl_c_spares_the_workers_until_they_have_written_a_checkpoint(cli, hal
     assert "daskbody resume" in said and LOST not in said and "Traceback" not in said
     assert not list(tmp_path.glob("daskbody-keys-*"))
     assert cli("resume", store).status == 0
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)

@@ -12,9 +12,9 @@ import pytest
 import yaml
 
 from daskbody import config
-from daskbody._errors import InputError
 from daskbody.cluster.jobs import request_jobs
 from daskbody.cluster.launch import QUEUES, job_script
+from daskbody.core.errors import InputError
 
 SITES = Path(__file__).parents[2] / "deploy" / "sites"
 TABLE = ["cluster.cores=6", "cluster.memory=12 GiB", "cluster.walltime=90 min", "cluster.account=dark"]

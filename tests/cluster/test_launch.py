@@ -7,13 +7,13 @@ import subprocess
 import sys
 
 import pytest
-from cluster.runs import CHUNKS, assert_same_bits
+from cluster.runs import CHUNKS, assert_bitwise_equal
 from distributed import Client, LocalCluster
 
 import daskbody
 from daskbody import config
-from daskbody._errors import InputError
 from daskbody.cluster.launch import connect
+from daskbody.core.errors import InputError
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def test_a_run_on_the_users_client_gives_the_same_bits_and_leaves_it_open(
     client, halo, tmp_path, undisturbed
 ):
     daskbody.run(halo, tmp_path / "run.zarr", client=client, chunks=CHUNKS, progress=False)
-    assert_same_bits(tmp_path / "run.zarr", undisturbed)
+    assert_bitwise_equal(tmp_path / "run.zarr", undisturbed)
     assert client.submit(abs, -1).result() == 1
 
 

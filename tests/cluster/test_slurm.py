@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from cluster.runs import CHUNKS, DASKBODY, assert_same_bits, snapshots, wait_until
+from cluster.runs import CHUNKS, DASKBODY, assert_bitwise_equal, snapshots, wait_until
 from cluster.slurm_site import TOOLS, slurm_site
 
 DRIVER_SCRIPT = Path(__file__).parents[2] / "deploy" / "driver.sbatch"
@@ -44,7 +44,7 @@ def test_a_run_outlives_its_cancelled_jobs_and_clears_up(site, halo, tmp_path, u
         site.ask("scancel", "--full", "--signal=KILL", *site.jobs())
         said = driver.stderr.read()
     assert driver.returncode == 0 and "Work was lost" in said, said
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)
     assert modes == [0o600] * 2 and accounts == ["my $(touch ran)"] * 2
     logs = [path.read_text() for path in folder.glob("halo.zarr.jobs/*.err")]
     assert sum("Registered to:      tls://127.0.0.1" in log for log in logs) >= 3
@@ -83,4 +83,4 @@ def test_the_batch_script_checkpoints_and_resubmits_itself(site, halo, tmp_path,
         < log.index("Resuming")
         < log.index("Finished")
     )
-    assert_same_bits(store, undisturbed)
+    assert_bitwise_equal(store, undisturbed)

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daskbody._errors import InputError
 from daskbody.config import Config, load
 from daskbody.config.schema import tables
+from daskbody.core.errors import InputError
 
 CLEAN = """seed = 3
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from daskbody._errors import InputError
-from daskbody.particles import Particles
+from daskbody.config.particles import Particles
+from daskbody.core.errors import InputError
 
 GOOD = {"position": np.ones((2, 3)), "velocity": np.ones((2, 3)), "mass": 1.0}
 

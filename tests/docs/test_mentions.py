@@ -11,7 +11,7 @@ from docs.pages import ROOT, blocks, each_page, is_operator, lines_of_words, pag
 from daskbody import examples
 from daskbody.cli.app import app
 from daskbody.config import load
-from daskbody.sweep.grid import lay_out
+from daskbody.sweeps.grid import lay_out
 
 COMMANDS = typer.main.get_command(app).commands
 TARGETS = re.findall(r"^([a-z]+):", (ROOT / "Makefile").read_text(), re.M)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from engine_rig import begin, by_id, direct_field, directions, hernquist_positions
 
-from daskbody._errors import InputError
-from daskbody.engine.forces import accelerations
+from daskbody.core.errors import InputError
+from daskbody.engine.gravity.accelerations import accelerations
 
 
 def relative_errors(position, mass, softening, chunks, sample=600):

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from engine_rig import NO_GRAVITY, begin, by_id, distances, hernquist_positions, overlap_integral
 
-from daskbody._constants import CM2_PER_G, KM_PER_S
-from daskbody.engine import encounters, step
-from daskbody.engine.executor import ThreadedExecutor
+from daskbody.core.constants import CM2_PER_G, KM_PER_S
+from daskbody.engine import step
+from daskbody.engine.scattering import pairs as encounters
+from daskbody.execution.executor import ThreadedExecutor
 from daskbody.kernels.overlap import SELF_OVERLAP
 
 COUNT, NEIGHBOURS, SIGMA = 700, 16, 30.0

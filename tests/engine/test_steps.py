@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from engine_rig import NO_GRAVITY, begin, by_id, evolve, hernquist_positions
 
-from daskbody._constants import KM_PER_S, G
-from daskbody._errors import RunError
+from daskbody.core.constants import KM_PER_S, G
+from daskbody.core.errors import RunError
 from daskbody.engine import step
 from daskbody.engine.chunk import from_arrays, to_arrays
-from daskbody.engine.clock import Clock
-from daskbody.engine.executor import Held, ThreadedExecutor
 from daskbody.engine.state import to_json
+from daskbody.engine.timeline import Clock
+from daskbody.execution.executor import Persisted, ThreadedExecutor
 
 FREQUENT = {"model": "frequent", "sigma_transfer": "20 cm^2/g"}
 RARE = {"model": "rare", "sigma_total": "20 cm^2/g"}
@@ -73,7 +73,7 @@ def test_strong_interactions_are_split_and_still_conserve(model, sigma):
     assert evolve(executor, start, end.ledger.safe_step).ledger.splits == 0
 
 
-def assert_same_bits(a, b):
+def assert_bitwise_equal(a, b):
     for name, array in by_id(a).items():
         np.testing.assert_array_equal(array, by_id(b)[name], err_msg=name)
     assert (a.ledger, a.totals) == (b.ledger, b.totals)
@@ -82,7 +82,7 @@ def assert_same_bits(a, b):
 @pytest.mark.parametrize("chunks", [1, 3])
 def test_threads_do_not_change_a_bit(chunks):
     one, three = (evolve(*halo(40_000, chunks=chunks, threads=n, scattering=FREQUENT), 0.002) for n in (1, 3))
-    assert_same_bits(one, three)
+    assert_bitwise_equal(one, three)
 
 
 @pytest.mark.parametrize("chunks", [1, 3])
@@ -92,9 +92,9 @@ def test_a_step_leaves_its_input_alone_and_a_saved_state_goes_on_alike(chunks):
         state = step.advance(executor, state, 0.02)
     assert not state.clock.synchronised
     direct = evolve(executor, state, 0.02)
-    copies = [Held(held.key, from_arrays(to_arrays(held.payload))) for held in state.chunks]
+    copies = [Persisted(held.key, from_arrays(to_arrays(held.payload))) for held in state.chunks]
     restored = step.restore(executor, state.rules, json.loads(json.dumps(to_json(state))), copies)
-    assert_same_bits(direct, evolve(ThreadedExecutor(1), restored, 0.02))
+    assert_bitwise_equal(direct, evolve(ThreadedExecutor(1), restored, 0.02))
 
 
 def test_block_steps_are_plain_kick_drift_kick_for_a_pair():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from daskbody._constants import G
-from daskbody._errors import AccuracyWarning, InputError
 from daskbody.config import load
+from daskbody.core.constants import G
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.initial.haloes import find_equilibria
 from daskbody.initial.plan import plan_initial
 

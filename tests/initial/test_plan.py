@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from daskbody import examples
-from daskbody._errors import InputError
 from daskbody.config import load
+from daskbody.config.particles import Particles
+from daskbody.core.errors import InputError
 from daskbody.initial.plan import plan_initial
-from daskbody.particles import Particles
 
 SCATTERING = {"model": "rare", "sigma_total": "1 cm^2/g"}
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from daskbody.engine import trees
-from daskbody.engine.encounters import new_tally
-from daskbody.engine.rules import make_law
+from daskbody.engine.parameters import make_law
+from daskbody.engine.scattering.pairs import new_tally
 from daskbody.kernels.interaction import EVENTS
 from daskbody.kernels.lanes import largest, splat
 from daskbody.kernels.overlap import SELF_OVERLAP, overlap, overlap_table

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from daskbody._constants import KM_PER_S, G
-from daskbody._errors import InputError
 from daskbody.config import load
+from daskbody.core.constants import KM_PER_S, G
+from daskbody.core.errors import InputError
 from daskbody.physics.external import build_field
 
 MASS = 1e11

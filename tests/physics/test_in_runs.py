@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import daskbody
-from daskbody._constants import G
-from daskbody._errors import AccuracyWarning, RunError
+from daskbody.core.constants import G
+from daskbody.core.errors import AccuracyWarning, RunError
 from daskbody.verify import angles, cooling, cutoff, event_rate, orbits, viscosity
 from daskbody.verify.bench import Bench
 from daskbody.verify.boxes import box_settings, maxwellian_gas

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from daskbody._constants import CM2_PER_G
 from daskbody.config import load
+from daskbody.core.constants import CM2_PER_G
 from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS
 from daskbody.physics.models import build_model, build_tables, describe
 from daskbody.verify.own_law import write_table

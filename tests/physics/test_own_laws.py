@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import pytest
 
-from daskbody._constants import CM2_PER_G
-from daskbody._errors import AccuracyWarning, InputError
 from daskbody.config import load
 from daskbody.config.scattering import ScatteringSettings
+from daskbody.core.constants import CM2_PER_G
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.physics.models import build_model, build_tables
 
 # Isotropic, with σ_total = 8 (g / 10 km/s)⁻² cm²/g.

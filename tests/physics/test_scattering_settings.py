@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import exp1
 
-from daskbody._constants import CM2_PER_G, KM_PER_S, G
-from daskbody._errors import InputError
 from daskbody.config import load
+from daskbody.core.constants import CM2_PER_G, KM_PER_S, G
+from daskbody.core.errors import InputError
 from daskbody.physics.collapse import expected_collapse
 from daskbody.physics.models import build_model, build_tables, describe
 

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from daskbody import _api
+from daskbody import api
 from daskbody.io.store.checkpoints import newest_record
 from daskbody.io.store.schema import FORMAT_VERSION
 
@@ -36,7 +36,7 @@ def make(store):
         return store.exists() and newest_record(store)["bookmark"]["time"] > 0.06
 
     try:
-        _api._run(SETTINGS, store, chunks=2, progress=False, stopping=stopping)
+        api._run(SETTINGS, store, chunks=2, progress=False, stopping=stopping)
     except KeyboardInterrupt:
         return
     raise SystemExit("The run ended before it could be stopped.")

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from small_runs import assert_same_bits, open_plainly, resume
+from small_runs import assert_bitwise_equal, open_plainly, resume
 
 from daskbody.io.store.schema import FORMAT_VERSION
 
@@ -18,7 +18,7 @@ def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, versio
     assert "60 dark_matter, 1 black_holes" in cli("info", store).stdout
 
     new = resume(store, until="0.15 Gyr").load()
-    assert_same_bits(new.isel(time=slice(2)), old)
+    assert_bitwise_equal(new.isel(time=slice(2)), old)
     assert new.time.values.tolist() == [0, 0.05, 0.1, 0.15]
     # Not the same bits as on the machine that wrote it, but a misread checkpoint would break the books.
     kinetic = (new.mass * new.velocity**2).sum(["particle", "axis"]) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from daskbody._errors import RunError
+from daskbody.core.errors import RunError
 from daskbody.verify import catalogue
 from daskbody.verify.checks import Result, at_least, at_most, within, within_noise
 

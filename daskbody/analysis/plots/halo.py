@@ -15,7 +15,7 @@ from daskbody.analysis.plots import panels
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
 from daskbody.analysis.snapshots import first_snapshot
-from daskbody.species import DARK_MATTER
+from daskbody.config.species import DARK_MATTER
 
 FEWEST_PARTICLES = 200
 

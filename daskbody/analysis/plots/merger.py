@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from daskbody._errors import InputError
 from daskbody.analysis import collision
 from daskbody.analysis.centres import distances, find_centre, smallest
 from daskbody.analysis.plots import panels
 from daskbody.analysis.snapshots import AXES, first_snapshot
-from daskbody.species import DARK_MATTER
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.errors import InputError
 
 _FEWEST_PARTICLES = 100  # In each halo.
 

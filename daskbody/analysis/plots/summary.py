@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
-from daskbody._constants import CM2_PER_G
-from daskbody._errors import InputError
 from daskbody.analysis.plots import box, halo, orbits, panels
 from daskbody.analysis.plots.merger import Merger
 from daskbody.analysis.settings import recorded
+from daskbody.core.constants import CM2_PER_G
+from daskbody.core.errors import InputError
 
 PICTURES, MOVIES = (".png", ".pdf", ".svg", ".jpg", ".jpeg"), (".gif", ".mp4")
 _MOST_FRAMES = 200

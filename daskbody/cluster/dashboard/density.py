@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from daskbody.engine.executor import Executor, Graph
+from daskbody.execution.executor import Executor, Graph
 
 PIXELS = 128
 SAMPLE = 256  # particles of each chunk, to frame the picture

@@ -8,8 +8,8 @@ from typing import Any
 from distributed import Client
 
 from daskbody.cluster.dashboard.density import density_map
-from daskbody.cluster.dashboard.plugin import Board, post
-from daskbody.engine.executor import Executor, WorkLost
+from daskbody.cluster.dashboard.plugin import StatusPlugin, post
+from daskbody.execution.executor import Executor, WorkLost
 
 NEWS_EVERY = 0.5  # seconds
 MAP_EVERY = 2.0  # seconds, at least
@@ -23,7 +23,7 @@ class Feed:
         self._client, self._executor, self._title, self._box_size = client, executor, title, box_size
         self._run = uuid.uuid4().hex
         self._news_due = self._map_due = 0.0
-        client.register_plugin(Board())
+        client.register_plugin(StatusPlugin())
 
     def observe(self, state: Any, progress: Any) -> None:
         if time.monotonic() < self._news_due and progress.time < progress.end:

@@ -11,23 +11,23 @@ from bokeh.models.widgets.markups import Div
 from bokeh.palettes import Category10, Magma256
 from bokeh.plotting import figure
 
-from daskbody.cluster.dashboard.plugin import Board
+from daskbody.cluster.dashboard.status import RunStatus
 
 REFRESH_MILLISECONDS = 500
 COLOURS = Category10[10]
 
 
-def show(document: Any, board: Board) -> None:
+def show(document: Any, status: RunStatus) -> None:
     page = Page()
 
     def leave(_: Any) -> None:
-        board.readers -= 1
+        status.readers -= 1
 
-    board.readers += 1
-    page.update(board)
+    status.readers += 1
+    page.update(status)
     document.title = "daskbody"
     document.add_root(page.root)
-    document.add_periodic_callback(lambda: page.update(board), REFRESH_MILLISECONDS)
+    document.add_periodic_callback(lambda: page.update(status), REFRESH_MILLISECONDS)
     document.on_session_destroyed(leave)
 
 
@@ -50,12 +50,12 @@ class Page:
             self._headline, row(self._density, panels, sizing_mode="stretch_both"), sizing_mode="stretch_both"
         )
 
-    def update(self, board: Board) -> None:
-        if board.edition == self._edition:
+    def update(self, status: RunStatus) -> None:
+        if status.edition == self._edition:
             return
-        self._edition, news = board.edition, board.news
+        self._edition, news = status.edition, status.news
         self._headline.text = headline(news)
-        self._energy.data = {"time": [t for t, _ in board.energy], "error": [e for _, e in board.energy]}
+        self._energy.data = {"time": [t for t, _ in status.energy], "error": [e for _, e in status.energy]}
         self._load.data = _load_columns(np.array(news["particles"]), np.array(news["work"]))
         self._rounds.data = _round_columns(news["rounds"])
         if news.get("map") is not self._map:

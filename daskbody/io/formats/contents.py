@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody._errors import InputError
-from daskbody.species import BY_GADGET_TYPE
+from daskbody.config.species import BY_GADGET_TYPE
+from daskbody.core.errors import InputError
 
 PIECE_SIZE = 250_000
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats import cosmology, export
 from daskbody.io.formats.contents import Contents, Units
 from daskbody.io.formats.detect import read_contents

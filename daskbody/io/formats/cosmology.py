@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Expansion
 from daskbody.io.formats.unit_rules import TOLERANCE, Scale
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats import gadget_binary, tipsy
 from daskbody.io.formats.contents import Contents
 from daskbody.io.formats.sets import first_member, read_set

@@ -11,8 +11,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from daskbody._constants import KM_PER_S
-from daskbody._errors import InputError, RunError
+from daskbody.core.constants import KM_PER_S
+from daskbody.core.errors import InputError, RunError
 from daskbody.io.formats.contents import GADGET_MASS, KM_IN_CM, KPC_IN_CM, MSUN_IN_G, type_name
 from daskbody.io.formats.gadget_hdf5 import MASS_REMAINDER, SPECIES_ATTRIBUTE
 from daskbody.io.formats.hdf5_header import GADGET_UNIT_NAMES, SWIFT_UNIT_NAMES

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, cut_into_spans, type_name
 from daskbody.io.formats.gadget_header import Member, check_header, positive, with_cosmology
 from daskbody.io.formats.records import ByteOrder, Record, StoredArray, find_records

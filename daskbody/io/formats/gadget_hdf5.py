@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Raw, Span, cut_into_spans, type_name
 from daskbody.io.formats.gadget_header import Member, check_header
 from daskbody.io.formats.hdf5_header import Attributes, read_header

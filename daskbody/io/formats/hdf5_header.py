@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import KM_IN_CM, KPC_IN_CM, MSUN_IN_G, Contents, Expansion, Units
 from daskbody.io.formats.gadget_header import positive, with_cosmology
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody._errors import AccuracyWarning, InputError
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.io.formats.contents import Contents, Units
 from daskbody.io.formats.detect import read_contents
 from daskbody.io.formats.pieces import RENUMBER, FilePiece

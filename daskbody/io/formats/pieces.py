@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.config.particles import Particles
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Raw, Span
 from daskbody.io.formats.unit_rules import Scale
-from daskbody.particles import Particles
 
 SPEED_OF_LIGHT = 299_792.458  # km/s
 RENUMBER = "To number the particles anew, set renumber = true (convert: --renumber)."

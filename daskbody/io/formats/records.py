@@ -6,7 +6,7 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 
 ByteOrder = Literal["little", "big"]
 

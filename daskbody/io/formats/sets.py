@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents
 from daskbody.io.formats.gadget_header import Member
 

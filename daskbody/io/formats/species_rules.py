@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from daskbody._errors import InputError
+from daskbody.config.species import BY_GADGET_TYPE, DARK_MATTER, species_name
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, type_name
-from daskbody.species import BY_GADGET_TYPE, DARK_MATTER, species_name
-from daskbody.text import plain_name, suggest
+from daskbody.parsing.text import plain_name, suggest
 
 _TYPE_NUMBER = re.compile(r"(?:(?:part_?)?type_?)?([0-9]{1,2})(?:[.,]0*)?")
 _OTHER_SPELLINGS = {

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from daskbody import units
-from daskbody._constants import KM_PER_S
-from daskbody._errors import InputError
+from daskbody.core.constants import KM_PER_S
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Raw, Span, Units
 from daskbody.io.store.reading import is_store, read_attributes
+from daskbody.parsing import units
 
 _LARGEST_SPAN = 2**18  # a whole slab, in all but very large runs
 

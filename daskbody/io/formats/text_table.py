@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from daskbody import table, units
-from daskbody._errors import InputError
+from daskbody.config.species import DARK_MATTER, species_name
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Raw, Span, Units, UnnamedColumns
 from daskbody.io.formats.species_rules import species_of_label
-from daskbody.species import DARK_MATTER, species_name
-from daskbody.table_layout import Layout, find_layout, name_and_unit
+from daskbody.parsing import table, units
+from daskbody.parsing.table_layout import Layout, find_layout, name_and_unit
 
 _DIMENSIONS = {"length": ("x", "y", "z"), "velocity": ("vx", "vy", "vz"), "mass": ("mass",)}
 _DIMENSION_OF = {role: dimension for dimension, roles in _DIMENSIONS.items() for role in roles}

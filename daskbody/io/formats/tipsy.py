@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Raw, Span, cut_into_spans
 from daskbody.io.formats.records import StoredArray
 

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from daskbody._constants import KM_PER_S, G
-from daskbody._errors import InputError
+from daskbody.core.constants import KM_PER_S, G
+from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Units
 
 INSIDE_UNITS = {"length": "kpc", "mass": "Msun", "velocity": "km/s"}

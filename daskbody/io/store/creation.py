@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.lock import WORK, Lock
 from daskbody.io.store.reading import is_store
 

@@ -16,7 +16,7 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.files import Files, group_document
 
 WORK = "work"
@@ -26,7 +26,7 @@ CLOCK_SKEW_SECONDS = 600.0  # one older than this needs no watching
 
 
 class Lock:
-    """Held from construction until `release`."""
+    """Persisted from construction until `release`."""
 
     def __init__(self, root: Path) -> None:
         self.root = root

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.lock import in_use
 from daskbody.io.store.schema import FORMAT_VERSION
 

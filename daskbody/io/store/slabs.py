@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.arrays import Metadata, write_chunks
 from daskbody.io.store.files import Files
 

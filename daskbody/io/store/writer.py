@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.arrays import (
     Metadata,
     chunk_shape,

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.sweeps.manifest import Dimension, read_manifest
-from daskbody.io.sweeps.standing import NOT_STARTED, statuses_of
+from daskbody.io.sweeps.status import NOT_STARTED, statuses_of
 
 
 def open_sweep(folder: Path) -> xr.Dataset:

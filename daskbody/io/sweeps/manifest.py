@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from daskbody._errors import InputError
+from daskbody.core.errors import InputError
 from daskbody.io.store.files import Files
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._constants import KM_PER_S
+from daskbody.core.constants import KM_PER_S
 from daskbody.physics.external.spherical import Spherical
 from daskbody.physics.external.term import Term
 

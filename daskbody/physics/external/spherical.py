@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody._constants import G
+from daskbody.core.constants import G
 from daskbody.physics.external.term import Term, lengths
 
 # The force of a cusp stays finite, so steps need not shrink inside this share of its scale radius.

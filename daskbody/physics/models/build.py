@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from daskbody._errors import AccuracyWarning, InputError
 from daskbody.config.scattering import FUNCTION, ScatteringSettings
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.kernels.tables import SPEEDS, ScatteringTables
 from daskbody.physics.models.extremes import Frequent, Rare, SpeedDependence
 from daskbody.physics.models.model import Model

@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from daskbody import units
-from daskbody._errors import AccuracyWarning, InputError
+from daskbody.core.errors import AccuracyWarning, InputError
+from daskbody.parsing import units
+from daskbody.parsing.table import Table, read_table
+from daskbody.parsing.table_layout import name_and_unit
+from daskbody.parsing.text import nearest
 from daskbody.physics.models.tabulated import Row, total, viscosity
-from daskbody.table import Table, read_table
-from daskbody.table_layout import name_and_unit
-from daskbody.text import nearest
 
 HEADER = "speed [km/s], cos_theta, dsigma_dcos [cm^2/g]"
 # Each column's names, as they read without marks and with Greek letters spelt out.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from daskbody import units
-from daskbody._constants import CM2_PER_G
-from daskbody._errors import InputError
+from daskbody.core.constants import CM2_PER_G
+from daskbody.core.errors import InputError
 from daskbody.kernels.tables import SPEEDS
+from daskbody.parsing import units
 from daskbody.physics.models.angular import Bins
 from daskbody.physics.models.tabulated import Row
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from daskbody._constants import CM2_PER_G
 from daskbody.config import Config
 from daskbody.config.components import Halo
 from daskbody.config.scattering import ScatteringSettings
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.constants import CM2_PER_G
 from daskbody.physics.models.angular import AngularModel
 from daskbody.physics.models.build import build_model
 from daskbody.physics.models.model import Model
 from daskbody.physics.models.tabulated import Tabulated
-from daskbody.species import DARK_MATTER
 
 _SPEEDS = np.array([1, 3, 10, 30, 100, 300, 1000, 3000, 10_000], dtype=float)
 _NAMES = {

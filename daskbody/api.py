@@ -1,0 +1,137 @@
+"""The public functions: run, resume and open."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+    from daskbody.config.loading import Source
+    from daskbody.config.particles import Particles
+
+StorePath = str | os.PathLike[str]
+
+
+def run(
+    config: "Source",
+    store: StorePath,
+    *,
+    overrides: Sequence[str] = (),
+    particles: "Particles | Sequence[Particles] | None" = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    chunks: int | None = None,
+    cluster: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Run a simulation into a new Zarr store, and open it.
+
+    Args:
+        config: The path of a TOML file, a bundled example's name, a dict or a `Config`.
+        store: Where the store goes.
+        overrides: Changes to the configuration, such as "time.end=2 Gyr".
+        particles: Particles from arrays, after any `[[initial]]` entries. Each is one component.
+        overwrite: Replace the daskbody store that is there, once the new initial state is made.
+        threads: Threads in all, or a worker's threads on a cluster. By default, all cores.
+        chunks: The number of spatial chunks. It is chosen if absent, and recorded.
+        cluster: "local", a job queue such as "slurm", or a scheduler's address or file.
+        workers: The number of worker processes on that cluster.
+        client: A `distributed.Client` to run on, instead of `cluster`. It is left open.
+        progress: Show progress on standard error.
+
+    Raises:
+        InputError: The input is wrong. No store was made or changed.
+        RunError: The run could not go on. The message says why, and what is kept.
+        KeyboardInterrupt: Ctrl-C or SIGTERM stopped the run, after a checkpoint.
+    """
+    place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
+    return _run(
+        config,
+        store,
+        overrides=overrides,
+        particles=particles,
+        overwrite=overwrite,
+        progress=progress,
+        **place,
+    )
+
+
+def resume(
+    store: StorePath,
+    *,
+    until: str | None = None,
+    threads: int | None = None,
+    chunks: int | None = None,
+    cluster: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Go on from a store's last checkpoint, and open the store. A finished run is only opened.
+
+    `until` is a new end, such as "8 Gyr". The other arguments and the errors are those of `run`. With
+    the chunk count unchanged, the result is that of an undisturbed run, bit for bit.
+    """
+    place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
+    return _resume(store, until=until, progress=progress, **place)
+
+
+def open(store: StorePath) -> "xarray.Dataset":
+    """A store or a sweep as a lazy `xarray.Dataset`, with the `nbody` accessor. It may still be running."""
+    from daskbody.io.store.reading import read_root
+    from daskbody.io.sweeps.manifest import is_sweep
+    from daskbody.runs.launch import store_path
+
+    path = store_path(store)
+    if not (sweep := is_sweep(path)):
+        read_root(path)
+
+    import xarray
+
+    import daskbody.analysis  # noqa: F401  registers the accessor
+
+    if sweep:
+        from daskbody.io.sweeps.dataset import open_sweep
+
+        return open_sweep(path)
+    return xarray.open_zarr(path, consolidated=True)
+
+
+def _run(
+    config: "Source",
+    store: StorePath,
+    *,
+    overrides: Sequence[str] = (),
+    particles: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    stopping: Callable[[], bool] | None = None,
+    dataset: bool = True,
+    drag_only: bool = False,
+    beam: int | None = None,
+    **place: Any,
+) -> Any:
+    """`run`, with what only daskbody's own commands need."""
+    from daskbody.runs import launch
+
+    prepared = launch.prepare(config, store, overrides, particles, overwrite, launch.Place(**place))
+    launch.start(prepared, {"drag_only": drag_only, "beam": beam}, progress, stopping)
+    return open(prepared.path) if dataset else None
+
+
+def _resume(
+    store: StorePath,
+    *,
+    until: str | None = None,
+    progress: bool = True,
+    stopping: Callable[[], bool] | None = None,
+    dataset: bool = True,
+    **place: Any,
+) -> Any:
+    from daskbody.runs import launch
+
+    launch.go_on(store, until, launch.Place(**place), progress, stopping)
+    return open(store) if dataset else None

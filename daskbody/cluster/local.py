@@ -1,0 +1,63 @@
+"""Workers as processes on this machine."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from daskbody.cluster.scheduler import LOOPBACK, key_arguments
+
+WORKER_MODULE = "daskbody.cluster.worker_main"
+# Dask's default is an HTTP server on every interface.
+WORKER_ARGUMENTS = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+
+
+class LocalLauncher:
+    """Starts workers without `multiprocessing`, which would import the user's script again in each.
+
+    Each has a session of its own, so that Ctrl-C reaches only the driver, which needs them for its
+    checkpoint. They end when their scheduler does.
+    """
+
+    ask_every = 0.0
+
+    def __init__(self, scheduler: str, threads: int, folder: Path) -> None:
+        self._folder = folder
+        self._processes: dict[str, subprocess.Popen] = {}
+        self._command = [
+            *(sys.executable, "-P", "-m", WORKER_MODULE, scheduler, "--no-nanny", "--host", LOOPBACK),
+            *("--nthreads", str(threads), "--memory-limit", "0", "--death-timeout", "60"),
+            *("--local-directory", str(folder), *WORKER_ARGUMENTS, *key_arguments(folder)),
+        ]
+
+    def submit(self, name: str) -> None:
+        environment = {
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            **os.environ,
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        }
+        with (self._folder / f"{name}.log").open("wb") as log:
+            self._processes[name] = subprocess.Popen(
+                [*self._command, "--name", name],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=environment,
+                start_new_session=True,
+            )
+
+    def state(self, name: str) -> str | None:
+        return "" if self._processes[name].poll() is None else None
+
+    def cancel(self, name: str) -> None:
+        process = self._processes.pop(name)
+        process.kill()
+        process.wait()
+
+    def last_words(self, name: str) -> str:
+        return f"Its log ends:\n{log_tail(self._folder / f'{name}.log')}"
+
+
+def log_tail(path: Path, lines: int = 8) -> str:
+    return "\n".join(f"  {line}" for line in path.read_text(errors="replace").splitlines()[-lines:])

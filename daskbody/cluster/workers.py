@@ -1,0 +1,155 @@
+"""The workers that a run uses: who has come, who has gone, and who is refused."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+from distributed import Client
+
+from daskbody.cluster.lineage import equip_worker
+from daskbody.cluster.scaling import WorkerScaler
+from daskbody.core.errors import InputError, RunError
+from daskbody.core.version import __version__
+
+LOOK_EVERY = 0.5  # seconds
+QUIET_WAIT = 5.0  # seconds for which a wait is not worth a message
+
+
+class WorkerSet:
+    """`scaler` starts and replaces the workers. Without one they are the user's."""
+
+    def __init__(
+        self,
+        client: Client,
+        scaler: WorkerScaler | None,
+        say: Callable[[str], None],
+        stopping: Callable[[], bool],
+    ) -> None:
+        self.present: dict[
+            str, dict[str, Any]
+        ] = {}  # the scheduler's record of each usable worker, by address
+        self.started = False  # Before, an unfit worker ends the run; after, it is only left out.
+        self._client, self._scaler, self._say, self._stopping = client, scaler, say, stopping
+        self._paths: tuple[Path, ...] = ()
+        self._verdicts: dict[str, str | None] = {}  # by address: why the worker is refused
+        self._looked = -LOOK_EVERY
+
+    def require_path(self, *paths: Path) -> None:
+        """A worker must see the first of these that exists when it comes. Scratch folders come and go."""
+        self._paths = paths
+        self._verdicts.clear()
+        self.look(now=True)
+
+    def look(self, now: bool = False) -> None:
+        if not now and time.monotonic() < self._looked + LOOK_EVERY:
+            return
+        listed = self._listed()
+        self._verdicts = {address: why for address, why in self._verdicts.items() if address in listed}
+        self._examine(
+            {address: worker for address, worker in listed.items() if address not in self._verdicts}
+        )
+        self.present = {
+            address: worker
+            for address, worker in listed.items()
+            if self._verdicts.get(address, "not examined") is None and worker["status"] == "running"
+        }
+        if self._scaler:
+            self._scaler.tend({worker["name"] for worker in self.present.values()})
+        self._looked = time.monotonic()
+
+    def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
+        """The addresses of `at_least` workers, or of a `better` number within `patience` seconds more."""
+        began, told, enough_since = time.monotonic(), 0.0, None
+        wanted = max(at_least, better)
+        while len(self.present) < wanted:
+            waited = time.monotonic() - began
+            if len(self.present) < at_least:
+                enough_since = None
+            elif enough_since is None:
+                enough_since = waited
+            elif waited > enough_since + patience:
+                self._say(f"Starting on {len(self.present)} of {better} workers. The others join later.")
+                break
+            if self._stopping():
+                raise KeyboardInterrupt
+            if waited > min(told + 600, max(QUIET_WAIT, 4 * told)):
+                told = waited
+                self._say(
+                    f"Waiting for workers: {len(self.present)} of {wanted} after {waited:.0f} s."
+                    + (self._scaler.describe_wait() if self._scaler else "")
+                )
+            time.sleep(0.1)
+            self.look(now=waited < QUIET_WAIT)
+        return sorted(self.present, key=lambda address: (self.present[address]["host"], address))
+
+    def hand_over(self) -> None:
+        """Move the particles off workers whose time is up, and end their jobs. Call it between graphs."""
+        names = self._scaler.due_to_leave() if self._scaler else []
+        if self._scaler and names:
+            leaving = [address for address, worker in self.present.items() if worker["name"] in names]
+            self._client.retire_workers(leaving, close_workers=True)
+            self._scaler.dismiss(names)
+            self.look(now=True)
+
+    def _listed(self) -> dict[str, dict[str, Any]]:
+        client = self._client
+        try:
+            if client.status == "running":
+                return client.sync(client.scheduler.identity)["workers"]
+        except (OSError, CancelledError):
+            pass
+        raise RunError("The connection to the Dask scheduler is lost. Resume the run on another.")
+
+    def _examine(self, workers: dict[str, dict[str, Any]]) -> None:
+        if not workers:
+            return
+        path = next((str(path) for path in self._paths if path.exists()), None)
+        try:
+            answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
+            fit = [address for address, (installed, _) in answers.items() if installed == __version__]
+            if fit:
+                self._client.run(equip_worker, workers=fit)
+        except OSError:
+            return  # One has just left. The next look asks the others again.
+        for address, (installed, sees_path) in answers.items():
+            name = workers[address]["name"]
+            why = self._verdicts[address] = _fault(installed, sees_path, path)
+            if why:
+                message = f"Worker {name} ({address}) is refused: {why}"
+                if not self.started:
+                    raise InputError(message)
+                self._say(message)
+                if self._scaler:
+                    self._scaler.reject(name, message)
+
+
+def _fault(installed: str | None, sees_path: bool, path: str | None) -> str | None:
+    if installed != __version__:
+        theirs = f"daskbody {installed}" if installed else "no daskbody"
+        return f"it has {theirs}, and this run has {__version__}. Install the same version everywhere."
+    if not sees_path:
+        return f"it cannot see {path}. Put the store on a file system that all workers share."
+    return None
+
+
+def _examination() -> Callable[..., Any]:
+    """A local function is pickled by value, so it also runs on a worker that has no daskbody."""
+
+    async def examine(path: str | None) -> tuple[str | None, bool]:
+        import asyncio
+        import importlib
+        import os
+
+        try:  # by the public name, which every release has
+            installed = importlib.import_module("daskbody").__version__
+        except ImportError:
+            return None, False
+        for _ in range(6):  # A network file system shows a new file a little late.
+            if path is None or os.access(path, os.R_OK):
+                return installed, True
+            await asyncio.sleep(0.5)
+        return installed, False
+
+    return examine

@@ -1,0 +1,110 @@
+"""Particles that the user brings as arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daskbody.config.species import DARK_MATTER, species_name
+from daskbody.core.errors import InputError
+from daskbody.parsing import units
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Particles:
+    """Particles in kpc, km/s and Msun. Arrays that carry their own units (astropy, xarray) are converted.
+
+    `position` and `velocity` have the shape (n, 3). `mass` and `species` are one value for all, or one
+    for each. `id` holds distinct integers that are not negative; without it the particles are numbered.
+    """
+
+    position: np.ndarray  # (n, 3) float64
+    velocity: np.ndarray  # (n, 3) float64
+    mass: np.ndarray  # (n,) float64
+    species: str | np.ndarray  # one name, or (n,) names
+    id: np.ndarray | None  # (n,) int64
+
+    def __init__(
+        self, position: Any, velocity: Any, mass: Any, species: Any = DARK_MATTER, id: Any = None
+    ) -> None:
+        position = _numbers("position", position, "length")
+        velocity = _numbers("velocity", velocity, "velocity")
+        if position.ndim != 2 or position.shape[1] != 3:
+            raise InputError(f"position has the shape {position.shape}, and needs (n, 3): a row a particle.")
+        if velocity.shape != position.shape:
+            raise InputError(
+                f"velocity has the shape {velocity.shape}, and needs {position.shape} as position."
+            )
+        count = len(position)
+        mass = _one_each("mass", _numbers("mass", mass, "mass"), count)
+        _require("position", position, np.isfinite(position).all(axis=1), "finite")
+        _require("velocity", velocity, np.isfinite(velocity).all(axis=1), "finite")
+        _require("mass", mass, np.isfinite(mass) & (mass > 0), "finite and positive")
+        checked = (
+            position,
+            velocity,
+            mass,
+            _species(species, count),
+            None if id is None else _ids(id, count),
+        )
+        for name, value in zip(self.__dataclass_fields__, checked, strict=True):
+            object.__setattr__(self, name, value)
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    def __repr__(self) -> str:
+        return f"<Particles: {len(self):,}, with {self.mass.sum():.4g} Msun in all>"
+
+
+def _numbers(name: str, values: Any, dimension: str) -> np.ndarray:
+    # astropy says unit; xarray, unyt, pint and pynbody say units.
+    unit = getattr(values, "unit", None) or getattr(values, "units", None)
+    try:
+        if np.iscomplexobj(values) or np.ma.is_masked(values):
+            raise ValueError("some are complex or masked")
+        array = np.asarray(values, dtype=np.float64, order="C")
+        return array * units.factor(str(unit), dimension) if unit is not None and str(unit) else array
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} needs an array of real numbers ({error}).") from None
+
+
+def _one_each(name: str, values: np.ndarray, count: int) -> np.ndarray:
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} has the shape {values.shape}, and needs one value or {count}.")
+    return values if values.ndim else np.full(count, values)
+
+
+def _require(name: str, values: np.ndarray, good: np.ndarray, what: str) -> None:
+    if not good.all():
+        row = int(np.argmin(good))
+        raise InputError(f"The particle at index {row} has the {name} {values[row]}, which must be {what}.")
+
+
+def _species(species: Any, count: int) -> str | np.ndarray:
+    if isinstance(species, str):
+        return species_name(species)
+    names, which = np.unique(
+        _one_each("species", np.array(np.asarray(species).tolist(), str), count), return_inverse=True
+    )
+    return np.array([species_name(str(name)) for name in names], dtype=str)[which]
+
+
+def _ids(values: Any, count: int) -> np.ndarray:
+    given = np.asarray(values)
+    if given.shape != (count,) or given.dtype.kind not in "iuf":
+        raise InputError(f"id holds {given.dtype} in the shape {given.shape}, and needs {count} integers.")
+    limit = 2**53 if given.dtype.kind == "f" else 2**63 - 1
+    good = (given >= 0) & (given <= limit) & (given == np.round(given))
+    _require("id", given, good, f"a whole number from 0 to {limit}")
+    ids = given.astype(np.int64)
+    ascending = np.sort(ids)
+    repeated = ascending[1:][ascending[1:] == ascending[:-1]]
+    if len(repeated):
+        first, second = np.flatnonzero(ids == repeated[0])[:2]
+        raise InputError(
+            f"The id {repeated[0]} is repeated, at index {first} and {second}. Give distinct ids, or none."
+        )
+    return ids

@@ -1,0 +1,30 @@
+"""The names of the kinds of particle."""
+
+import difflib
+import re
+
+from daskbody.core.errors import InputError
+from daskbody.parsing.text import plain_name
+
+DARK_MATTER = "dark_matter"
+BY_GADGET_TYPE = ("gas", DARK_MATTER, "disk", "bulge", "stars", "black_holes")
+
+
+def species_name(text: object) -> str:
+    """A species' name in its one spelling.
+
+    Any name is allowed, but only dark_matter scatters, so a near miss of it would switch scattering off
+    without a word. Those are refused.
+    """
+    name = plain_name(text) if isinstance(text, str) else ""
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name):
+        raise InputError(
+            f'{text!r} is not a species. Use a word such as "dark_matter", "stars" or "galaxies".'
+        )
+    is_close = difflib.SequenceMatcher(None, name, DARK_MATTER).ratio() > 0.87
+    if name != DARK_MATTER and (is_close or name in ("dm", "sidm", "dark", "halo")):
+        raise InputError(
+            f'Did you mean the species "dark_matter"? Only that one scatters, and "{text}" would not. '
+            'For particles that should not scatter, choose another name, such as "collisionless".'
+        )
+    return name

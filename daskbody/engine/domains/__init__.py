@@ -1,0 +1,1 @@
+"""How space is cut into chunks, and what chunks send one another."""

@@ -1,0 +1,1 @@
+"""The particles' own gravity."""

@@ -1,0 +1,98 @@
+"""All that a task needs to know of a run's physics, as plain numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.constants import SPLINE_SUPPORT
+from daskbody.kernels.interaction import Law
+from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
+from daskbody.physics.timestep import RateCeiling
+
+if TYPE_CHECKING:
+    from daskbody.config import Config
+    from daskbody.physics.external import Field
+
+_NARROWEST = 1e-6  # stands for a user's opening angle of zero, which is direct summation
+
+
+@dataclass(frozen=True)
+class ScatteringParameters:
+    law: Law
+    ceiling: RateCeiling
+    sampled: bool
+    neighbours: int
+    step_accuracy: float
+    beam: int | None = None  # a component whose particles pass through each other: Molière's test particles
+
+
+@dataclass(frozen=True)
+class Parameters:
+    supports: tuple[float, ...]  # of the softening spline, by species; zeros without gravity
+    scatters: tuple[bool, ...]  # by species
+    opening_angle: float  # zero without gravity
+    step_accuracy: float = np.inf  # a fixed step needs none
+    scattering: ScatteringParameters | None = None
+    field: "Field | None" = None
+    period: float = 0.0  # zero in open space
+    longest_step: float = np.inf  # Gyr
+    fixed_step: bool = False
+    seed: int = 0
+
+    @property
+    def gravity(self) -> bool:
+        return self.opening_angle > 0
+
+
+def _viscosity(tables: ScatteringTables) -> np.ndarray:
+    low, high = tables.turns[:-1], tables.turns[1:]
+    sine2_by_bin = low + high - (low * low + low * high + high * high) / 3
+    sine2 = (np.diff(tables.cumulative) * sine2_by_bin).sum(axis=1)
+    if len(sine2) > 1:
+        sine2 = np.interp(SPEEDS, ANGLE_SPEEDS, sine2)
+    return 3 * tables.frequent + 1.5 * sine2 * tables.rare
+
+
+def make_law(tables: ScatteringTables, drag_only: bool = False) -> Law:
+    """The tables in exactly the types that the kernels are compiled for, wherever they came from."""
+    frequent, rare, turns, cumulative = (np.array(table, np.float64, order="C") for table in tables[:4])
+    tables = ScatteringTables(frequent, rare, turns, cumulative, *map(float, tables[4:]))
+    return Law(tables, _viscosity(tables), drag_only)
+
+
+def make_parameters(
+    config: "Config",
+    species: Sequence[str],
+    tables: ScatteringTables | None,
+    field: "Field | None",
+    *,
+    drag_only: bool = False,
+    beam: int | None = None,
+) -> Parameters:
+    gravity, settings, scattering = config.gravity, config.scattering, None
+    if tables is not None and (tables.frequent.any() or tables.rare.any()):
+        scattering = ScatteringParameters(
+            law=make_law(tables, drag_only),
+            ceiling=RateCeiling.of(tables),
+            sampled=settings.pairs == "sampled",
+            neighbours=settings.neighbours,
+            step_accuracy=settings.step_accuracy,
+            beam=beam,
+        )
+    return Parameters(
+        supports=tuple(
+            SPLINE_SUPPORT * gravity.softening_of(name) if gravity.enabled else 0.0 for name in species
+        ),
+        scatters=tuple(scattering is not None and name == DARK_MATTER for name in species),
+        opening_angle=max(gravity.opening_angle, _NARROWEST) if gravity.enabled else 0.0,
+        step_accuracy=gravity.step_accuracy,
+        scattering=scattering,
+        field=field,
+        period=float(config.box.size) if config.box else 0.0,
+        longest_step=config.time.step or config.time.max_step or np.inf,
+        fixed_step=config.time.step is not None,
+        seed=config.seed,
+    )

@@ -1,0 +1,1 @@
+"""Kernel sizes, and the scattering of overlapping pairs."""

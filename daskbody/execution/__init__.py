@@ -1,0 +1,1 @@
+"""How work gets done: task graphs, the threaded executor, and threads inside a task."""

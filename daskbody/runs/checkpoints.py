@@ -1,0 +1,119 @@
+"""Save a run's state from the workers, and load it back onto them."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from daskbody.config import Config
+from daskbody.core.errors import InputError
+from daskbody.engine.chunk import from_arrays, to_arrays
+from daskbody.engine.parameters import Parameters, make_parameters
+from daskbody.engine.state import State, to_json
+from daskbody.engine.step import restore
+from daskbody.execution.executor import Executor, Persisted
+from daskbody.io.store import checkpoints
+from daskbody.io.store.files import Files
+from daskbody.io.store.writer import StoreWriter
+from daskbody.kernels.tables import ScatteringTables
+from daskbody.physics.external import build_field
+from daskbody.runs.snapshots import for_each
+from daskbody.runs.warnings import EnergyReference
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is fixed at the start of a run, beyond its configuration."""
+
+    species: tuple[str, ...]
+    tables: ScatteringTables | None
+    switches: dict[str, Any]  # the keywords of make_parameters
+
+    def rules(self, config: Config) -> Parameters:
+        field = build_field(config.external, config.gravity.step_accuracy)
+        return make_parameters(config, self.species, self.tables, field, **self.switches)
+
+
+@dataclass(frozen=True)
+class DriverState:
+    """The driver's own place in the run."""
+
+    time: float  # Gyr
+    target: float  # the output that the run is at or heading for
+    snapshots: int
+    first_ids: list[int]
+    books: EnergyReference
+    wall_seconds: float
+    own_seconds: dict[str, float]  # by stage, outside the engine's steps
+
+
+def save(executor: Executor, files: Files, state: State, setup: Setup, bookmark: DriverState) -> None:
+    number = max(checkpoints.numbers(files.root), default=0) + 1
+    places = [[held, place] for place, held in enumerate(state.chunks)]
+    record = {
+        "bookmark": asdict(bookmark),
+        "species": setup.species,
+        "switches": setup.switches,
+        "state": to_json(state),
+        "chunks": for_each(executor, "write-checkpoint", _write_chunk, places, files, number),
+        "tables": setup.tables and checkpoints.write_packed(files, number, "tables", setup.tables._asdict()),
+    }
+    checkpoints.commit(files, number, record)
+
+
+def load(
+    executor: Executor,
+    writer: StoreWriter,
+    config: Config,
+    chunks: int | None,
+    say: Callable[[str], None],
+) -> tuple[State, Setup, DriverState]:
+    """The newest checkpoint that is whole. Newer ones are removed, but only once that one is loaded."""
+    root, faults = writer.files.root, {}
+    for number in checkpoints.numbers(root):
+        if not checkpoints.is_committed(root, number):
+            continue
+        try:
+            record = checkpoints.read_record(root, number)
+            setup, bookmark = _setup(root, number, record), _bookmark(record)
+            if bookmark.snapshots > len(writer.times):
+                raise checkpoints.Damaged("it is ahead of the store's snapshots")
+            parts = list(enumerate(record["chunks"]))
+            held: list[Persisted] = for_each(
+                executor, "read-checkpoint", _read_chunk, parts, root, number, keep=True
+            )
+        except checkpoints.Damaged as fault:
+            faults[number] = f"checkpoint {number} is damaged: {fault}"
+            continue
+        state = restore(executor, setup.rules(config), record["state"], held, chunks)
+        for damaged, text in faults.items():
+            say(f"In {root}, {text}. Going back to checkpoint {number}, at {bookmark.time:.6g} Gyr.")
+            checkpoints.remove(writer.files, damaged)
+        return state, setup, bookmark
+    raise InputError(
+        f"{root} cannot be resumed: {'; '.join(faults.values()) or 'it has no checkpoint'}. Its snapshots "
+        'can still be read, and a new run can start from one, as an [[initial]] entry of kind "file".'
+    )
+
+
+def _setup(root: Path, number: int, record: dict[str, Any]) -> Setup:
+    tables = None
+    if record["tables"]:
+        arrays = checkpoints.read_packed(root, number, "tables", record["tables"])
+        fields: dict[str, Any] = {name: part if part.ndim else part.item() for name, part in arrays.items()}
+        tables = ScatteringTables(**fields)
+    return Setup(tuple(record["species"]), tables, record["switches"])
+
+
+def _bookmark(record: dict[str, Any]) -> DriverState:
+    return DriverState(**{**record["bookmark"], "books": EnergyReference(**record["bookmark"]["books"])})
+
+
+def _write_chunk(placed: list[Any], files: Files, number: int) -> checkpoints.Contents:
+    chunk, place = placed
+    return checkpoints.write_packed(files, number, f"chunk-{place}", to_arrays(chunk))
+
+
+def _read_chunk(part: tuple[int, checkpoints.Contents], root: Path, number: int) -> Any:
+    place, contents = part
+    return from_arrays(checkpoints.read_packed(root, number, f"chunk-{place}", contents))

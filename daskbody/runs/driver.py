@@ -1,0 +1,243 @@
+"""The loop of a run: step, write what is due, and go back to a checkpoint when work is lost."""
+
+import math
+import time
+import warnings
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from daskbody.config import Config
+from daskbody.core.errors import AccuracyWarning, RunError
+from daskbody.engine import step
+from daskbody.engine.state import State
+from daskbody.execution.executor import Executor, WorkLost
+from daskbody.initial.plan import InitialPlan
+from daskbody.io.store.writer import StoreWriter
+from daskbody.runs import checkpoints as checkpoint
+from daskbody.runs import snapshots
+from daskbody.runs.checkpoints import DriverState, Setup
+from daskbody.runs.time_left import Progress, Reporter, TimeLeft
+from daskbody.runs.warnings import EnergyReference, accuracy_warnings
+
+SAME_TIME = 1e-9  # relative
+
+
+class Session(Protocol):
+    """What the driver needs of the place where it runs."""
+
+    @property
+    def executor(self) -> Executor: ...
+
+    def observe(self, state: State, progress: Progress) -> None: ...
+
+    def wants_checkpoint(self) -> bool: ...
+
+    def recover(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Environment:
+    session: Session
+    reporter: Reporter
+    stopping: Callable[[], bool]
+    chunks: int | None  # if the user chose a number
+
+
+class Driver:
+    """One sitting of a run: `begin` or `reload`, then `evolve`.
+
+    It holds the only reference to the state, so that each step frees the one before.
+    """
+
+    state: State
+    _setup: Setup
+    _books: EnergyReference
+    _first_ids: np.ndarray
+
+    def __init__(self, config: Config, writer: StoreWriter, surroundings: Environment) -> None:
+        self.config, self.writer, self.around = config, writer, surroundings
+        self.saved_time: float | None = None  # of the checkpoint that a resumed run would start from
+        self.energy_error = 0.0
+        self._outputs = config.output_times()
+        self._target = 0.0
+        self._origin = self._saved_at = time.monotonic()
+        self._unsaved = False
+        self._own_seconds: dict[str, float] = {}
+        self._warned: set[str] = set()
+        self._pace = TimeLeft()
+
+    @property
+    def wall_seconds(self) -> float:
+        return time.monotonic() - self._origin
+
+    @property
+    def _executor(self) -> Executor:
+        return self.around.session.executor
+
+    def begin(self, plan: InitialPlan, setup: Setup) -> None:
+        """Make the initial state, its snapshot and its checkpoint."""
+        self._setup = setup
+        self._recovering(lambda: self._begin(plan))
+
+    def reload(self) -> None:
+        """Go back to the newest whole checkpoint, and take back the snapshots after it."""
+        self._recovering(self._reload)
+
+    def evolve(self) -> bool:
+        """Run to the end or until asked to stop, and leave a checkpoint there. True if it is the end."""
+        while True:
+            try:
+                return self._evolve()
+            except WorkLost as loss:
+                self._recover(loss)
+            self.reload()
+
+    def _begin(self, plan: InitialPlan) -> None:
+        if self.writer.times:  # work was lost before the first checkpoint
+            self.writer.keep_snapshots(0)
+        with self._timing("initial state"):
+            batches = snapshots.for_each(self._executor, "initial-state", _call, plan.pieces, keep=True)
+            self._first_ids = snapshots.write_constants(self._executor, self.writer, batches, plan.species)
+        chunks = self.around.chunks or step.default_chunks(plan.count, self._executor.workers)
+        self.state = step.start(self._executor, self._setup.rules(self.config), batches, chunks)
+        self._books = EnergyReference.opened(self.state)
+        self._inspect()
+        self._write_snapshot()
+        self._write_checkpoint()
+
+    def _reload(self) -> None:
+        self.state, self._setup, mark = checkpoint.load(
+            self._executor, self.writer, self.config, self.around.chunks, self.around.reporter.say
+        )
+        self.saved_time, self._target, self._books = mark.time, mark.target, mark.books
+        self._first_ids, self._own_seconds = np.array(mark.first_ids, np.int64), dict(mark.own_seconds)
+        self._saved_at, self._unsaved = time.monotonic(), False
+        self._origin = self._saved_at - mark.wall_seconds
+        self.energy_error = self._books.error(self.state)
+        self._update_attributes()
+        self.writer.keep_snapshots(mark.snapshots)
+
+    def _evolve(self) -> bool:
+        self._report(paced=False)  # the first step may compile, so the pace is taken from its end
+        while (target := self._next_output()) is not None and not self.around.stopping():
+            try:
+                self.state = step.advance(self._executor, self.state, target)
+            except RunError:
+                self._write_last_checkpoint()
+                raise
+            self._target, self._unsaved = target, True
+            self._inspect()
+            if self.state.clock.at_output:
+                self._write_snapshot()
+            due = time.monotonic() - self._saved_at >= self.config.output.checkpoint_every
+            if self.around.session.wants_checkpoint() or due:
+                self._write_checkpoint()
+            self._report()
+        self._write_last_checkpoint()
+        return target is None
+
+    def _next_output(self) -> float | None:
+        if not self.state.clock.at_output:
+            return self._target
+        place = bisect_right(self._outputs, self._target * (1 + SAME_TIME))
+        return self._outputs[place] if place < len(self._outputs) else None
+
+    def _write_snapshot(self) -> None:
+        totals, ledger, box = self.state.totals, self.state.ledger, self.config.box
+        with self._timing("snapshots"):
+            size = box.size if box else None
+            snapshots.write_particles(self._executor, self.writer, self.state.chunks, size, self._first_ids)
+            self._update_attributes()
+            self.writer.commit_snapshot(
+                {
+                    "time": self._target,
+                    "kinetic_energy": totals.kinetic_energy,
+                    "potential_energy": totals.potential_energy,
+                    "external_energy": totals.external_energy,
+                    "dissipated_energy": ledger.dissipated_energy,
+                    "momentum": totals.momentum,
+                    "scatterings": ledger.scatterings,
+                    "particle_updates": ledger.particle_updates,
+                    "wall_time": self.wall_seconds,
+                }
+            )
+
+    def _write_checkpoint(self) -> None:
+        with self._timing("checkpoints"):
+            mark = DriverState(
+                float(self.state.clock.time),
+                self._target,
+                len(self.writer.times),
+                self._first_ids.tolist(),
+                self._books,
+                self.wall_seconds,
+                self._own_seconds,
+            )
+            checkpoint.save(self._executor, self.writer.files, self.state, self._setup, mark)
+        self.saved_time, self._saved_at, self._unsaved = mark.time, time.monotonic(), False
+        self._update_attributes()
+
+    def _write_last_checkpoint(self) -> None:
+        if self._unsaved:
+            self._write_checkpoint()
+
+    def _update_attributes(self) -> None:
+        seconds = {**self.state.stage_seconds, **self._own_seconds}
+        self.writer.attributes["stage_seconds"] = {name: round(spent, 4) for name, spent in seconds.items()}
+        self.writer.attributes["energy_error"] = self.energy_error
+        self.writer.attributes["chunks"] = len(self.state.chunks)
+
+    def _inspect(self) -> None:
+        """Warn once of each kind of trouble. The store keeps the latest wording of each."""
+        if self.state.clock.synchronised:
+            self.energy_error = self._books.error(self.state)
+        if not math.isfinite(self.energy_error):
+            raise RunError(
+                f"The energy is not finite at {self.state.clock.time:.6g} Gyr. A particle may lie on an "
+                "external point mass, or a mass or speed may have the wrong unit."
+            )
+        conserving = not self._setup.switches.get("drag_only")
+        found = accuracy_warnings(
+            self.state, self.config, self.energy_error if conserving else 0.0, self._books.scale
+        )
+        self.writer.attributes["warnings"].update(found)
+        for kind in sorted(found.keys() - self._warned):
+            self._warned.add(kind)
+            warnings.warn(found[kind], AccuracyWarning, stacklevel=1)
+
+    def _report(self, *, paced: bool = True) -> None:
+        now, end = self.state.clock.time, self.config.time.end
+        left = self._pace.seconds_left(time.monotonic(), now, end) if paced else None
+        progress = Progress(now, end, left, self.energy_error)
+        self.around.reporter.show(progress)
+        self.around.session.observe(self.state, progress)
+
+    def _recovering(self, action: Callable[[], None]) -> None:
+        while True:
+            try:
+                return action()
+            except WorkLost as loss:
+                self._recover(loss)
+
+    def _recover(self, loss: WorkLost) -> None:
+        if self.around.stopping():
+            raise KeyboardInterrupt
+        self.around.reporter.say(f"Work was lost with a worker, and will be done again. {loss}".strip())
+        vars(self).pop("state", None)  # frees what the other workers hold of it
+        self.writer.lock.renew_scratch()
+        self.around.session.recover()
+
+    @contextmanager
+    def _timing(self, stage: str) -> Iterator[None]:
+        start = time.monotonic()
+        yield
+        self._own_seconds[stage] = self._own_seconds.get(stage, 0.0) + time.monotonic() - start
+
+
+def _call(piece: Callable[[], Any]) -> Any:
+    return piece()

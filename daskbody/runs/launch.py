@@ -1,0 +1,224 @@
+"""From a user's request to a driver at work: check everything first, then lock, connect and evolve."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from daskbody.config import Config, load
+from daskbody.core.errors import InputError
+from daskbody.core.version import __version__
+from daskbody.io.store import checkpoints, creation
+from daskbody.io.store.lock import Lock
+from daskbody.io.store.reading import is_store, read_attributes
+from daskbody.parsing import units
+from daskbody.runs import checks
+from daskbody.runs.progress import duration, reporter
+from daskbody.runs.signals import stop_requests
+from daskbody.runs.time_left import Reporter
+
+if TYPE_CHECKING:
+    from daskbody.initial.plan import InitialPlan
+    from daskbody.io.store.writer import StoreWriter
+    from daskbody.kernels.tables import ScatteringTables
+    from daskbody.runs.driver import Driver, Environment
+
+Stopping = Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a run executes, and in how many parts."""
+
+    threads: int | None = None
+    chunks: int | None = None
+    cluster: str | None = None
+    workers: int | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        checks.check_counts(threads=self.threads, chunks=self.chunks, workers=self.workers)
+
+    @property
+    def bytes_a_particle(self) -> int:
+        several = self.chunks > 1 if self.chunks else self.cluster is not None or self.client is not None
+        return checks.MEMORY_BYTES_IN_CHUNKS if several else checks.MEMORY_BYTES
+
+    def check_this_machine(self, particles: int) -> None:
+        if self.client is None and self.cluster in (None, "local"):
+            checks.check_memory(
+                particles, checks.machine_memory(), "this machine allows", self.bytes_a_particle
+            )
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A new run that has passed every check that needs no work."""
+
+    config: Config
+    path: Path
+    overwrite: bool
+    place: Place
+    plan: "InitialPlan"
+    tables: "ScatteringTables | None"
+
+
+def store_path(store: object) -> Path:
+    """Absolute, since workers have working directories of their own."""
+    if not isinstance(store, str | os.PathLike) or not str(store).strip() or "://" in str(store):
+        raise InputError(f"A store is a path on a file system, such as run.zarr, not {store!r}.")
+    return Path(os.path.realpath(os.path.expanduser(store)))  # noqa: PTH111  Path's own can raise.
+
+
+def prepare(
+    source: Any, store: object, overrides: Sequence[str], particles: Any, overwrite: bool, place: Place
+) -> Prepared:
+    config, path = load(source, overrides), store_path(store)
+    creation.check_target(path, overwrite=overwrite)
+
+    def check_room(count: int) -> None:
+        place.check_this_machine(count)
+        snapshots, freed = len(config.output_times()), checks.size_on_disk(path)
+        checks.check_disk(path.parent, checks.disk_needed(config, count, snapshots), snapshots, freed=freed)
+
+    # An absurd count is refused before even its pieces are listed.
+    check_room(sum(getattr(entry, "particles", 0) for entry in config.initial))
+
+    from daskbody.initial.plan import plan_initial
+    from daskbody.physics.models import build_tables
+
+    tables, plan = build_tables(config.scattering), plan_initial(config, particles)
+    check_room(plan.count)
+    return Prepared(config, path, overwrite, place, plan, tables)
+
+
+def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Stopping | None) -> None:
+    from daskbody.io.store.writer import StoreWriter
+    from daskbody.runs import exits
+    from daskbody.runs.checkpoints import Setup
+    from daskbody.runs.driver import Driver
+
+    config, plan, path = run.config, run.plan, run.path
+    outcome = f"{path} is as it was." if is_store(path) else "No store was written."
+    attributes = {
+        "daskbody_version": __version__,
+        "config": config.to_dict(),
+        "id_shifts": list(plan.id_shifts),
+        "particle_counts": dict(plan.counts),
+        "status": "running",
+        "warnings": {},
+    }
+    with ExitStack() as stack:
+        report, stopping = stack.enter_context(_watched(progress, stopping))
+        with exits.before_the_store_is_ready(path, outcome):
+            draft = stack.enter_context(creation.draft(path, overwrite=run.overwrite))
+            around = _connect(stack, config, path, draft.lock, plan.count, run.place, report, stopping)
+            writer = StoreWriter.create(
+                draft.lock,
+                attributes,
+                particles=plan.count,
+                precision=config.output.precision,
+                potential=config.gravity.enabled,
+            )
+            report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
+            driver = Driver(config, writer, around)
+            driver.begin(plan, Setup(tuple(plan.species), run.tables, switches))
+            if draft.old and stopping():  # perhaps because the old store was not meant to go
+                raise KeyboardInterrupt
+            draft.publish()
+        exits.finish(driver, path)
+    _say_finished(report, driver, path)
+
+
+def go_on(store: object, until: object, place: Place, progress: bool, stopping: Stopping | None) -> None:
+    path = store_path(store)
+    config = stored_config(path, until)
+    with ExitStack() as stack:
+        report, stopping = stack.enter_context(_watched(progress, stopping))
+        attributes = read_attributes(path)
+        if attributes["status"] == "finished" and config.time.end == stored_config(path).time.end:
+            report.say(f"{path} has reached its end, {config.time.end:.6g} Gyr. --until sets a later one.")
+            return
+
+        from daskbody.io.store.writer import StoreWriter
+        from daskbody.runs import exits
+        from daskbody.runs.driver import Driver
+
+        with exits.before_the_store_is_ready(path, "The store is as it was."):
+            lock = Lock(path)
+            stack.callback(lock.release)
+            writer = StoreWriter.reopen(lock)
+            _check_resumable(writer, config, place)
+            around = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
+            writer.attributes.update(config=config.to_dict(), status="running")
+            writer.attributes.pop("failure", None)
+            driver = Driver(config, writer, around)
+            driver.reload()
+        report.say(f"Resuming {path} from {driver.saved_time:.6g} to {config.time.end:.6g} Gyr.")
+        exits.finish(driver, path)
+    _say_finished(report, driver, path)
+
+
+def stored_config(path: Path, until: object = None) -> Config:
+    """The configuration of the run in a store, with another end if one is given."""
+    settings = read_attributes(path).get("config")
+    if not is_store(path) or not isinstance(settings, dict):
+        raise InputError(f"{path} is not the store of a single run, so it cannot be resumed.")
+    if until is not None:
+        try:
+            end = units.parse(until, "time")  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(f"until: {error}") from None
+        settings["time"]["end"] = until
+        if times := settings["output"].get("times"):
+            settings["output"]["times"] = [t for t in times if units.parse(t, "time") <= end] or None
+    return load(settings)
+
+
+def _check_resumable(writer: "StoreWriter", config: Config, place: Place) -> None:
+    root, end = writer.files.root, config.time.end
+    record = checkpoints.newest_record(root)
+    earliest = max([*writer.times, record["bookmark"]["target"] if record else 0.0])
+    if end < earliest * (1 - 1e-9):
+        raise InputError(
+            f"until is {end:.9g} Gyr, but {root} has reached its snapshot at {earliest:.9g} Gyr or is on "
+            "its way there. Give that time or a later one."
+        )
+    place.check_this_machine(writer.particles)
+    snapshots = sum(time > writer.times[-1] for time in config.output_times())
+    checks.check_disk(root, checks.disk_needed(config, writer.particles, snapshots, checkpoints=1), snapshots)
+
+
+@contextmanager
+def _watched(progress: bool, stopping: Stopping | None) -> Iterator[tuple[Reporter, Stopping]]:
+    with reporter(progress) as report, stop_requests() as signalled:
+        yield report, lambda: signalled() or bool(stopping and stopping())
+
+
+def _connect(
+    stack: ExitStack,
+    config: Config,
+    path: Path,
+    lock: Lock,
+    particles: int,
+    place: Place,
+    report: Reporter,
+    stopping: Stopping,
+) -> "Environment":
+    from daskbody.cluster.launch import connect
+    from daskbody.runs.driver import Environment
+
+    where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
+    session = stack.enter_context(connect(config, path, **where, say=report.say, stopping=stopping))
+    session.check_workers(lock.files.scratch)
+    checks.check_memory(particles, session.memory, "the workers have", place.bytes_a_particle)
+    return Environment(session, report, stopping, place.chunks and int(place.chunks))
+
+
+def _say_finished(report: Reporter, driver: "Driver", path: Path) -> None:
+    report.say(
+        f"Finished in {duration(driver.wall_seconds)}, with an energy error of {driver.energy_error:+.1e}. "
+        f"{path} holds {len(driver.writer.times):,} snapshot{'s' * (len(driver.writer.times) > 1)}."
+    )

@@ -1,0 +1,91 @@
+"""What makes a run's results doubtful although it can go on."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from daskbody.config import Config
+
+if TYPE_CHECKING:
+    from daskbody.engine.state import State
+
+LARGEST_ENERGY_ERROR = 0.01
+LARGEST_SHARE_OF_BINDING = 0.05
+LARGEST_KERNEL_IN_BOX = 0.4
+
+
+@dataclass(frozen=True)
+class EnergyReference:
+    """The energy at the start, and the energy that an error is measured against."""
+
+    initial: float
+    scale: float
+
+    @classmethod
+    def opened(cls, state: "State") -> "EnergyReference":
+        kinetic, potential = float(state.totals.kinetic_energy), float(state.totals.potential_energy)
+        # The total alone would be no measure for a system on the edge of being bound.
+        return cls(kinetic + potential, max(abs(kinetic + potential), 0.1 * (kinetic + abs(potential))))
+
+    def error(self, state: "State") -> float:
+        """The relative error at the latest time at which all particles were in step."""
+        energy = state.totals.kinetic_energy + state.totals.potential_energy + state.ledger.dissipated_energy
+        return float(energy - self.initial) / (self.scale or 1.0)
+
+
+def accuracy_warnings(state: "State", config: Config, energy_error: float, scale: float) -> dict[str, str]:
+    """A message for each kind of trouble that this state shows. `scale` is that of `energy_error`."""
+    ledger, totals, found = state.ledger, state.totals, {}
+    when = f"{state.clock.time:.4g} Gyr"
+    if ledger.splits and ledger.safe_step is not None:
+        setting = "time.step" if config.time.step else "time.max_step"
+        found["splits"] = (
+            f"By {when}, {ledger.splits:,} scatterings were too strong for their time step and had to be "
+            f"split. Energy and momentum hold, but transport is understated. "
+            f'{setting} = "{_rounded_down(ledger.safe_step)} Gyr" would do.'
+        )
+    if totals.unresolved:
+        found["mean_free_path"] = (
+            f"At {when}, the kernel is larger than the mean free path for {totals.unresolved:,} of the "
+            "particles. That carries heat too far and falsifies core collapse. Use more particles, or fewer "
+            "scattering.neighbours."
+        )
+    if abs(energy_error) > LARGEST_ENERGY_ERROR:
+        remedy = "time.step" if config.time.step else "gravity.step_accuracy or time.max_step"
+        found["energy"] = (
+            f"At {when}, the energy error is {energy_error:+.2%}. More than {LARGEST_ENERGY_ERROR:.0%} "
+            f"falsifies core collapse. Lower {remedy}, or raise gravity.softening."
+        )
+    elif (share := _share_of_binding(state, energy_error * scale)) > LARGEST_SHARE_OF_BINDING:
+        found["binding_energy"] = (
+            f"At {when}, the energy error is {share:.0%} of the energy of the particles' own gravity, though "
+            "small beside that of their bulk motion or orbit. If it arose inside the halo, it falsifies "
+            "core collapse. Lower gravity.step_accuracy, and see whether the results change."
+        )
+    if totals.unequal_masses:
+        found["unequal_masses"] = (
+            "The dark-matter particles have unequal masses. Scattering drives them toward equipartition, "
+            "which real dark matter does not do. Give them all one mass."
+        )
+    if config.box and totals.largest_kernel > LARGEST_KERNEL_IN_BOX * config.box.size:
+        found["box"] = (
+            f"At {when}, a kernel is {totals.largest_kernel / config.box.size:.0%} of the periodic box. "
+            f"Above {LARGEST_KERNEL_IN_BOX:.0%}, pairs overlap through more than one image and scatter too "
+            "little. Use more particles, or fewer scattering.neighbours."
+        )
+    if ledger.below_table:
+        found["below_table"] = (
+            f"By {when}, {ledger.below_table:,} pairs were slower than the lowest speed in scattering.table, "
+            "and took the cross-section of that speed. Extend the table, or set scattering.below_table to "
+            '"constant" or "zero".'
+        )
+    return found
+
+
+def _share_of_binding(state: "State", error: float) -> float:
+    """A satellite's orbit can hold a hundred times the energy that binds it, and so hide an error."""
+    binding = state.totals.external_energy - state.totals.potential_energy
+    return abs(error) / binding if state.rules.gravity and state.rules.scattering and binding > 0 else 0.0
+
+
+def _rounded_down(value: float) -> str:
+    return f"{value * 0.95:.2g}"  # rounding to two digits adds at most 5%
