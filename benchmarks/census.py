@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daskbody.cluster.serialization import size_of
 from daskbody.cluster.submission import Submission
-from daskbody.execution.executor import Persisted
+from daskbody.execution.graph import Persisted
 
 REPARTITIONING = {"sample", "cut", "address", "route", "pack", "settle"}
 

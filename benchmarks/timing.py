@@ -18,7 +18,8 @@ from daskbody.engine import drift, step
 from daskbody.engine.parameters import make_parameters
 from daskbody.engine.state import ShortestStep, State
 from daskbody.engine.timeline import Clock, StepInfo
-from daskbody.execution.executor import Persisted, ThreadedExecutor
+from daskbody.execution.executor import ThreadedExecutor
+from daskbody.execution.graph import Persisted
 from daskbody.initial.plan import plan_initial
 from daskbody.kernels.lanes import splat, total
 from daskbody.physics.models import build_tables

@@ -8,7 +8,8 @@ from daskbody.core.constants import G
 from daskbody.engine import step
 from daskbody.engine.chunk import PARTICLE_ARRAYS
 from daskbody.engine.parameters import make_parameters
-from daskbody.execution.executor import Persisted, ThreadedExecutor
+from daskbody.execution.executor import ThreadedExecutor
+from daskbody.execution.graph import Persisted
 from daskbody.physics.models import build_tables
 
 NO_GRAVITY = {"enabled": False}

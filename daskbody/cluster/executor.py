@@ -17,7 +17,8 @@ from daskbody.cluster.lineage import BATCH_SECONDS, CutLineage
 from daskbody.cluster.placement import place
 from daskbody.cluster.submission import Submission
 from daskbody.cluster.workers import LOOK_EVERY, WorkerSet
-from daskbody.execution.executor import Graph, Persisted, WorkLost
+from daskbody.execution.executor import WorkLost
+from daskbody.execution.graph import Graph, Persisted
 
 ATTEMPTS = 5  # of one graph whose inputs outlive the workers that run it
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from daskbody.execution.executor import Key
+from daskbody.execution.graph import Key
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from daskbody.cluster.serialization import Slot, Slots, call, seal, size_of
-from daskbody.execution.executor import Graph, Key
+from daskbody.execution.graph import Graph, Key
 
 TAG_PREFIX = "daskbody-"
 CONSTANT_FROM = 2**13  # bytes

@@ -16,7 +16,7 @@ from daskbody.engine.scattering.boundary import Block, Meeting
 from daskbody.engine.scattering.local import Scattered
 from daskbody.engine.statistics import Report, report
 from daskbody.engine.timeline import StepInfo
-from daskbody.execution.executor import Graph, Persisted
+from daskbody.execution.graph import Graph, Persisted
 from daskbody.execution.timing import take_seconds
 from daskbody.kernels.tree import Tree
 

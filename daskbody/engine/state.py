@@ -6,7 +6,7 @@ from typing import Any
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.timeline import Clock
 from daskbody.engine.trees import Cube
-from daskbody.execution.executor import Persisted
+from daskbody.execution.graph import Persisted
 
 
 @dataclass(frozen=True)

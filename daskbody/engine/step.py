@@ -19,7 +19,8 @@ from daskbody.engine.graph import Input, add_step
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.state import State, Statistics, from_json
 from daskbody.engine.timeline import TICKS, Clock, StepInfo
-from daskbody.execution.executor import Executor, Graph, Persisted
+from daskbody.execution.executor import Executor
+from daskbody.execution.graph import Graph, Persisted
 from daskbody.execution.timing import TimedGraph
 from daskbody.kernels.interaction import TOO_FAST
 

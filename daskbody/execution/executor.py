@@ -1,51 +1,13 @@
 """What the engine asks of a Dask scheduler, and the threaded one that it uses by default."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import dask.threaded
-from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.task_spec import DataNode, TaskRef
 
-Key = tuple[Any, ...]
-
-
-@dataclass(frozen=True)
-class Persisted:
-    """A task's result, left where it was computed for as long as this object lives."""
-
-    key: Key
-    payload: Any  # the executor's business: the value itself, or a future
-
-
-class Graph:
-    """Pure tasks, keyed (stage, label, chunk, ...).
-
-    The stage names the task in the dashboard, the label tells this graph from others, and the chunk
-    says on which worker the task belongs.
-    """
-
-    def __init__(self, label: int | str) -> None:
-        self.label = label
-        self.tasks: dict[Key, Task] = {}
-        self.inputs: dict[Key, Persisted] = {}
-
-    def add(
-        self, stage: str, place: int | tuple[int, ...], function: Callable[..., Any], *args: Any
-    ) -> TaskRef:
-        """Add a task. An argument is an earlier task, a `Persisted`, a list of those, or a plain value."""
-        key = (stage, self.label, *(place if isinstance(place, tuple) else (place,)))
-        self.tasks[key] = Task(key, function, *map(self._argument, args))
-        return TaskRef(key)
-
-    def _argument(self, value: Any) -> Any:
-        if isinstance(value, Persisted):
-            self.inputs[value.key] = value
-            return TaskRef(value.key)
-        if isinstance(value, list):
-            return List(*map(self._argument, value)) if value else DataNode(None, [])
-        return value
+from daskbody.execution.graph import Graph, Persisted
 
 
 class WorkLost(Exception):

@@ -8,7 +8,7 @@ from typing import Any
 
 from dask.task_spec import TaskRef
 
-from daskbody.execution.executor import Graph
+from daskbody.execution.graph import Graph
 
 _lock = threading.Lock()
 _seconds: Counter[str] = Counter()  # in this process, since a report last took them

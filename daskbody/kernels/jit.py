@@ -1,7 +1,9 @@
 """The one place for Numba's flags and its cache."""
 
+import functools
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -20,14 +22,23 @@ CPU_FEATURES: str = (
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
-def _cache_folder() -> str | None:
-    """A writable folder for these very sources on this CPU.
+@functools.cache
+def _sources(module: str) -> frozenset[bytes]:
+    """The text of a module of this package, and of all that it imports from this package."""
+    text = Path(__file__).with_name(f"{module}.py").read_bytes()
+    imported = re.findall(rb"(?m)^from \.(\w+) import", text)
+    return frozenset([text]).union(*(_sources(name.decode()) for name in imported))
+
+
+@functools.cache
+def _cache_folder(module: str) -> str | None:
+    """A writable folder for the very sources that a module's kernels are made of, on this CPU.
 
     Numba's own check misses a change to a callee in another file, and would return the old code.
     """
     digest = hashlib.sha256(f"{CPU_FEATURES}{numba.__version__}{sys.version}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+    for source in sorted(_sources(module)):
+        digest.update(source)
     try:
         base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(base) / "daskbody" / digest.hexdigest()[:16]
@@ -38,15 +49,12 @@ def _cache_folder() -> str | None:
     return str(folder)
 
 
-_CACHE = _cache_folder()
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. Give each one set of argument types: the cache has no lock."""
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _CACHE or users_folder
+    users_folder, folder = numba.config.CACHE_DIR, _cache_folder(function.__module__.rpartition(".")[2])
+    numba.config.CACHE_DIR = folder or users_folder
     try:
-        return numba.njit(cache=_CACHE is not None, no_cfunc_wrapper=True, **_FLAGS)(function)
+        return numba.njit(cache=folder is not None, no_cfunc_wrapper=True, **_FLAGS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 

@@ -11,7 +11,8 @@ from daskbody.engine.chunk import from_arrays, to_arrays
 from daskbody.engine.parameters import Parameters, make_parameters
 from daskbody.engine.state import State, to_json
 from daskbody.engine.step import restore
-from daskbody.execution.executor import Executor, Persisted
+from daskbody.execution.executor import Executor
+from daskbody.execution.graph import Persisted
 from daskbody.io.store import checkpoints
 from daskbody.io.store.files import Files
 from daskbody.io.store.writer import StoreWriter

@@ -9,7 +9,8 @@ import numpy as np
 from daskbody.core.batch import Batch
 from daskbody.core.errors import RunError
 from daskbody.engine.chunk import to_batch
-from daskbody.execution.executor import Executor, Graph, Persisted
+from daskbody.execution.executor import Executor
+from daskbody.execution.graph import Graph, Persisted
 from daskbody.io.store import slabs
 from daskbody.io.store.arrays import with_length
 from daskbody.io.store.files import Files

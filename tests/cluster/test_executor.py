@@ -20,7 +20,8 @@ from daskbody import config
 from daskbody.cluster.launch import connect
 from daskbody.cluster.serialization import Payload, Slot, Slots, call, seal
 from daskbody.core.errors import InputError, RunError
-from daskbody.execution.executor import Graph, WorkLost
+from daskbody.execution.executor import WorkLost
+from daskbody.execution.graph import Graph
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,8 @@ from daskbody.engine import step
 from daskbody.engine.chunk import from_arrays, to_arrays
 from daskbody.engine.state import to_json
 from daskbody.engine.timeline import Clock
-from daskbody.execution.executor import Persisted, ThreadedExecutor
+from daskbody.execution.executor import ThreadedExecutor
+from daskbody.execution.graph import Persisted
 
 FREQUENT = {"model": "frequent", "sigma_transfer": "20 cm^2/g"}
 RARE = {"model": "rare", "sigma_total": "20 cm^2/g"}

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from daskbody.execution.executor import Executor, Graph
+from daskbody.execution.executor import Executor
+from daskbody.execution.graph import Graph
 
 PIXELS = 128
 SAMPLE = 256  # particles of each chunk, to frame the picture

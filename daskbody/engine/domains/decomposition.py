@@ -9,7 +9,8 @@ from dask.task_spec import TaskRef
 from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk, assemble, wrapped
 from daskbody.engine.trees import Cube
-from daskbody.execution.executor import Executor, Graph, Persisted
+from daskbody.execution.executor import Executor
+from daskbody.execution.graph import Graph, Persisted
 
 _SAMPLES = 2048  # of each chunk
 _SCATTERING_COST = 1.5  # of a particle update, beside gravity's 1

@@ -13,7 +13,8 @@ from small_runs import assert_bitwise_equal, halo, open_plainly, resume, run
 import daskbody
 from daskbody.core.batch import Batch
 from daskbody.core.constants import KM_PER_S
-from daskbody.execution.executor import Persisted, ThreadedExecutor
+from daskbody.execution.executor import ThreadedExecutor
+from daskbody.execution.graph import Persisted
 from daskbody.io.store import slabs, writer
 from daskbody.io.store.files import Files
 from daskbody.runs import snapshots
