@@ -1,11 +1,22 @@
-"""The [[external]] entries: fixed potentials."""
+"""The [[external]] entries: potentials that act on the particles, and that nothing acts on."""
 
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from daskbody.config.components import Halo
-from daskbody.config.fields import ORIGIN, ExpansionRate, Length, Mass, Position, PositiveNumber, Section
+from daskbody.config.fields import (
+    ORIGIN,
+    ExpansionRate,
+    Length,
+    Mass,
+    Number,
+    Position,
+    PositiveNumber,
+    Section,
+    Time,
+)
 from daskbody.core.errors import InputError
 
 # The ways to state each kind: the settings that it needs, and those that it may have as well.
@@ -26,6 +37,34 @@ def _listed(names: list[str] | tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def _pairs(given: Any) -> Any:
+    def is_list(value: Any) -> bool:
+        return hasattr(value, "__len__") and not isinstance(value, str | dict)
+
+    if not (is_list(given) and len(given) and all(is_list(pair) and len(pair) == 2 for pair in given)):
+        raise InputError(
+            'This needs pairs of a time and a share of the mass, such as [["0 Gyr", 0], ["2 Gyr", 1]].'
+        )
+    return tuple(("0 Gyr" if str(time) in ("0", "0.0") else time, share) for time, share in given)
+
+
+def _in_order(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    for (earlier, _), (later, _) in pairwise(pairs):
+        if later <= earlier:
+            raise InputError(
+                f"The times must increase, and {later:g} Gyr follows {earlier:g} Gyr. "
+                "For a sudden change, give two times that are close together."
+            )
+    return pairs
+
+
+GrowthHistory = Annotated[
+    tuple[tuple[Time, Annotated[Number, Field(ge=0)]], ...],
+    BeforeValidator(_pairs),
+    AfterValidator(_in_order),
+]
+
+
 class External(Section):
     """A potential that acts on every particle and does not move."""
 
@@ -39,12 +78,13 @@ class External(Section):
     overdensity: PositiveNumber | None = None
     hubble_constant: ExpansionRate | None = None
     position: Position = ORIGIN
+    growth: GrowthHistory | None = None
 
     alternatives = (("mass", "virial_mass"),)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        given = {name for name, value in self if value is not None} - {"kind", "position"}
+        given = {name for name, value in self if value is not None} - {"kind", "position", "growth"}
         forms = _FORMS[self.kind]
         if any(set(needed) <= given <= {*needed, *optional} for needed, optional in forms):
             return self

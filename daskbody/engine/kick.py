@@ -50,7 +50,7 @@ def kick(drifted: Drifted, pull: Pull | None, rules: Parameters, moment: StepInf
         members = active[part].astype(np.intp)
         if rules.field:
             position = chunk.position.take(members, axis=1).T
-            field[:3, part] += rules.field.acceleration(position).T
+            field[:3, part] += rules.field.at(moment.now.time).acceleration(position).T
         leapfrog.close_steps(
             active,
             field,
@@ -65,7 +65,8 @@ def kick(drifted: Drifted, pull: Pull | None, rules: Parameters, moment: StepInf
                 field[:3, part], chunk.support[members] / SPLINE_SUPPORT, rules.step_accuracy
             )
         if rules.field and not rules.fixed_step:
-            limit = np.minimum(limit, rules.field.longest_step(position, velocity.take(members, axis=1).T))
+            now = rules.field.at(moment.now.time)
+            limit = np.minimum(limit, now.longest_step(position, velocity.take(members, axis=1).T))
         wanted[members] = limit
 
     parallel_map(close, ranges(len(active), moment.threads), moment.threads)

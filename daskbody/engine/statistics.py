@@ -69,7 +69,8 @@ def _sums(chunk: Chunk, part: slice, rules: Parameters, moment: StepInfo) -> Sum
     mass, velocity, size = chunk.mass[part], chunk.velocity[:, part], chunk.kernel_size[part]
     flow = velocity * mass
     total, momentum, kinetic = mass.sum(), flow.sum(axis=1), (flow * velocity).sum() / 2
-    external = (mass * rules.field.potential(chunk.position[:, part].T)).sum() if rules.field else 0.0
+    field = rules.field.at(moment.now.time) if rules.field else None
+    external = (mass * field.potential(chunk.position[:, part].T)).sum() if field else 0.0
     scatterers, unresolved = mass[size > 0], 0
     if len(scatterers):
         unresolved = _unresolved(scatterers, velocity.compress(size > 0, axis=1), size[size > 0], rules)

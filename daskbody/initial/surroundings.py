@@ -36,7 +36,11 @@ def external_masses(config: Config, halo: Halo) -> list[Radial]:
     masses: list[Radial] = []
     for index, entry in enumerate(config.external):
         field = build_field([entry])
-        if field is None or not _same(entry.position, halo.position):
+        if (
+            field is None
+            or not _same(entry.position, halo.position)
+            or not field.growths[0].share(field.time)
+        ):
             continue
         if spherical := field.spherical_about(entry.position):
             masses.append(spherical.enclosed_mass)

@@ -1,4 +1,4 @@
-"""Fixed external potentials: a host for a satellite, or a galaxy's baryons in the centre of a halo."""
+"""External potentials: a host for a satellite, or a galaxy's baryons in the centre of a halo."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from dataclasses import fields
 from daskbody.config.external import External
 from daskbody.physics.external.disc import MiyamotoNagai
 from daskbody.physics.external.field import USUAL_ACCURACY, Field, SphericalField
+from daskbody.physics.external.growth import Growth
 from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, PointMass, nfw_mass_shape
 from daskbody.physics.external.term import Term
 
@@ -22,8 +23,13 @@ _KINDS: dict[str, type[Term]] = {
 
 
 def build_field(entries: Sequence[External], step_accuracy: float = USUAL_ACCURACY) -> Field | None:
-    """The field of the `[[external]]` entries, or None if there are none."""
-    return Field(tuple(_build_term(entry) for entry in entries), step_accuracy) if entries else None
+    """The field of the `[[external]]` entries at time 0, or None if there are none."""
+    if not entries:
+        return None
+    growths = tuple(
+        Growth(*zip(*entry.growth, strict=True)) if entry.growth else Growth() for entry in entries
+    )
+    return Field(tuple(_build_term(entry) for entry in entries), growths, step_accuracy)
 
 
 def _build_term(entry: External) -> Term:
