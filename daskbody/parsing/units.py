@@ -1,6 +1,6 @@
 """Values with units, such as "1.5 cm²/g", as plain numbers in the units used inside.
 
-The arithmetic is exact until the last rounding, so that "100 Myr" and "0.1 Gyr" give the same bits.
+The arithmetic is exact until the last rounding, so that "100 Myr" and "0.1 Gyr" are bitwise equal.
 Importing astropy takes longer than the rest of a run's start, so it is asked only for unusual units.
 """
 
@@ -86,7 +86,7 @@ _FACTOR = re.compile(
 
 
 def parse(text: object, dimension: str) -> float:
-    """The value of a number with its unit, or of an astropy Quantity, in the unit used inside."""
+    """The value of a number with its unit, in the unit used inside. Objects go through quantities.py."""
     noun, _, example = _DIMENSIONS[dimension]
     written = plain(str(text))
     if dimension == "duration":
@@ -116,6 +116,16 @@ def factor(unit: str, dimension: str) -> float:
 def write(value: float, dimension: str) -> str:
     """The text that `parse` turns back into exactly this value."""
     return f"{float(value)!r} {_DIMENSIONS[dimension][1]}"
+
+
+def inside(dimension: str) -> str:
+    """The unit used inside, such as "kpc"."""
+    return _DIMENSIONS[dimension][1]
+
+
+def noun(dimension: str) -> str:
+    """What messages call a value of this dimension, such as "a length"."""
+    return _DIMENSIONS[dimension][0]
 
 
 def _wall_clock(written: str) -> str:
