@@ -16,14 +16,16 @@ from daskbody.analysis import (
     selection,
 )
 from daskbody.core.errors import InputError
+from daskbody.parsing import quantities
 
 
 @xr.register_dataset_accessor("nbody")
 class NBody:
     """Analysis of a run. Results are lazy, one task a snapshot, and keep all dimensions but `particle`.
 
-    Lengths are plain numbers in kpc. A `centre` is three numbers, a result of `centre()` or one particle's
-    position; without it, each snapshot is centred by shrinking spheres. The standard error of a variable
+    Lengths are numbers in kpc, text such as "500 pc", or quantities. A `centre` is three lengths, a result
+    of `centre()` or one particle's position;
+    without it, each snapshot is centred by shrinking spheres. The standard error of a variable
     `x` is the variable `x_error`.
     """
 
@@ -140,7 +142,7 @@ class NBody:
 
         Works on a run, by its most bound particles, or on its `peaks()`.
         """
-        return mergers.pericentres(_as_peaks(self._ds, "most_bound"), arguments.count("count", count, 1))
+        return mergers.pericentres(_as_peaks(self._ds, "most_bound"), quantities.count("count", count, 1))
 
     def axis_density(
         self, width: float = 50.0, *, points: Any = None, axis: str | None = None

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from daskbody.core.errors import InputError
+from daskbody.parsing import quantities
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:
@@ -14,38 +15,36 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} = {value!r} is not known. Use one of: {', '.join(choices)}.")
 
 
-def count(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, int | float | np.number) or not float(value).is_integer() or value < least:
-        raise InputError(f"{name} = {value!r} must be a whole number, at least {least}.")
-    return int(value)
-
-
 def lengths(name: str, value: Any, *, signed: bool = False) -> np.ndarray:
-    """Finite numbers in kpc. A quantity with a unit of its own is refused, not misread."""
-    try:
-        array = np.asarray(np.nan if hasattr(value, "unit") else value, dtype=float)
-    except (TypeError, ValueError):
-        array = np.asarray(np.nan)
+    """One or more finite lengths in kpc."""
+    array = quantities.array(name, value, "length")
     if not array.size or not np.isfinite(array).all() or (not signed and (array < 0).any()):
-        kind = "plain numbers" if signed else "plain numbers that are not negative"
-        raise InputError(f"{name} = {value!r} must be given in kpc, as {kind}.")
+        raise InputError(f"{name} = {value!r} must be finite{'' if signed else ' and not negative'}.")
     return array
 
 
-def length(name: str, value: Any) -> float:
-    array = lengths(name, value)
-    if array.ndim or array == 0:
-        raise InputError(f"{name} = {value!r} must be one positive number, in kpc.")
-    return float(array)
+def length(name: str, value: Any, *, zero: bool = False) -> float:
+    """One positive length in kpc, which may be 0 if `zero`."""
+    number = quantities.scalar(name, value, "length")
+    if number < 0 or (number == 0 and not zero):
+        raise InputError(f"{name} = {value!r} must be {'0 or more' if zero else 'a positive length'}.")
+    return number
+
+
+def is_several(value: Any) -> bool:
+    """Whether this is a list or an array, of any library, and not one value."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def place(centre: Any) -> xr.DataArray | None:
-    """A centre as a labelled position: from three numbers, a labelled position or a result of centre()."""
+    """A centre as a labelled position: from three lengths, a labelled position or a result of centre()."""
     if isinstance(centre, xr.Dataset) and "position" in centre:
         centre = centre.position
     if centre is None:
         return None
-    if not isinstance(centre, xr.DataArray):
+    if isinstance(centre, xr.DataArray):
+        centre = quantities.labelled("centre", centre, "length")
+    else:
         array = lengths("centre", centre, signed=True)
         centre = xr.DataArray(array, dims="axis" if array.ndim == 1 else None)
     if centre.sizes.get("axis") != 3 or "particle" in centre.dims:

@@ -11,6 +11,7 @@ from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
 from daskbody.analysis.snapshots import AXES, require
 from daskbody.core.errors import InputError
+from daskbody.parsing import quantities
 
 _HEAD_ON = 0.05  # The largest sine of the angle between the haloes' separation and their approach.
 
@@ -30,7 +31,7 @@ def membership(ds: xr.Dataset, halo: Any) -> np.ndarray:
     """0 or 1 for each particle. Components that started at one place with one velocity are one halo."""
     require(ds, "mass")
     if halo is not None:
-        given = np.asarray(halo)
+        given = quantities.array("halo", halo, None)
         if given.shape != (ds.sizes["particle"],) or set(np.unique(given)) != {0, 1}:
             raise InputError("halo must hold a 0 or a 1 for each particle, and both must occur.")
         return given.astype(int)

@@ -12,6 +12,7 @@ from daskbody.analysis import arguments
 from daskbody.analysis.centres import radii_about
 from daskbody.analysis.profiles import shell_sums
 from daskbody.analysis.snapshots import Output, coordinate, labelled, map_snapshots
+from daskbody.parsing import quantities
 
 _SHELLS = 40
 _EDGES = np.append(0, np.geomspace(1e-3, 1, _SHELLS))  # Lengths here are in units of the outermost edge.
@@ -155,7 +156,7 @@ def core_fit(
     ds: xr.Dataset, name: str, max_radius: Any, centre: xr.DataArray | None, seed: int
 ) -> xr.Dataset:
     arguments.one_of("profile", name, _PROFILES)
-    seed = arguments.count("seed", seed, 0)
+    seed = quantities.count("seed", seed, 0)
     max_radius = None if max_radius is None else arguments.length("max_radius", max_radius)
     profile = _PROFILES[name]
     shells = {

@@ -9,6 +9,7 @@ from daskbody.analysis import arguments
 from daskbody.analysis.centres import distances, mean
 from daskbody.analysis.settings import box_size
 from daskbody.analysis.snapshots import AXES, Output, coordinate, first_snapshot, map_snapshots
+from daskbody.parsing import quantities
 
 _SMOOTHING_PARTICLES = 400  # Under each particle's Gaussian: about 5% of noise.
 
@@ -38,7 +39,7 @@ def projected_map(
     ds: xr.Dataset, width: Any, pixels: int, along: str, centre: xr.DataArray | None, smooth: bool
 ) -> xr.DataArray:
     arguments.one_of("along", along, AXES)
-    pixels = arguments.count("pixels", pixels, 1)
+    pixels = quantities.count("pixels", pixels, 1)
     box = box_size(ds)
     middle = np.zeros(3)
     if centre is None and box is not None:

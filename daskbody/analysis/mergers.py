@@ -24,7 +24,7 @@ _PARTED = 0.02  # Of the largest separation: peaks must part this far before the
 
 def _least_separation(peaks: xr.Dataset, min_separation: Any) -> float:
     if min_separation is not None:
-        return float(arguments.lengths("min_separation", min_separation).item())
+        return arguments.length("min_separation", min_separation, zero=True)
     if peaks.attrs.get("method") == "most_bound":
         return 0.0
     if "scale_radius" not in peaks.attrs:

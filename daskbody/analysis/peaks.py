@@ -13,6 +13,7 @@ from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import scale_radius
 from daskbody.analysis.snapshots import Output, coordinate, map_snapshots, with_errors
 from daskbody.core.errors import InputError
+from daskbody.parsing import quantities
 
 _CELLS_PER_WIDTH = 10
 _MOST_CELLS = 20_000
@@ -146,8 +147,8 @@ def peaks(
     arguments.one_of("method", method, ("kde", "most_bound"))
     kde = _Kde(
         arguments.length("width", width),
-        arguments.count("resamples", resamples, 10),
-        arguments.count("seed", seed, 0),
+        quantities.count("resamples", resamples, 10),
+        quantities.count("seed", seed, 0),
     )
     if "species" in ds.dims:
         raise InputError("This dataset holds peaks already. Call peaks() on daskbody.open(STORE).")

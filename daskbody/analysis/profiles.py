@@ -11,6 +11,7 @@ from daskbody.analysis.centres import distances, find_centre, radii_about, small
 from daskbody.analysis.snapshots import Output, coordinate, first_snapshot, map_snapshots, with_errors
 from daskbody.core.constants import G
 from daskbody.core.errors import InputError
+from daskbody.parsing import quantities
 
 _RADIAL = ("radius",)
 _DENSITY = Output("Msun/kpc^3", "density", _RADIAL)
@@ -47,14 +48,14 @@ def _within(radius: np.ndarray, limits: np.ndarray, values: np.ndarray | None) -
 
 
 def _edges(ds: xr.Dataset, bins: Any, centre: xr.DataArray | None) -> np.ndarray:
-    if np.ndim(bins) > 0:
+    if arguments.is_several(bins):
         edges = arguments.lengths("bins", bins)
         if edges.ndim != 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
             raise InputError(
                 f"bins = {bins!r} must be a number of shells, or two or more rising edges in kpc."
             )
         return edges
-    shells = arguments.count("bins", bins, 1)
+    shells = quantities.count("bins", bins, 1)
     position, mass = first_snapshot(ds)
     place = None if centre is None else centre.isel({d: 0 for d in centre.dims if d != "axis"}).values
     radius = np.sort(radii_about(position, mass, place))
@@ -162,11 +163,11 @@ def enclosed_mass(ds: xr.Dataset, radius: Any, centre: xr.DataArray | None) -> x
     outputs = {"enclosed_mass": _PROFILES["enclosed_mass"]}
     coords = {"radius": coordinate("radius", limits, "kpc", "radius")}
     result = map_snapshots(ds, enclosed_mass, ("position", "mass"), outputs, coords, centre=centre)
-    return result.enclosed_mass if np.ndim(radius) else result.enclosed_mass.isel(radius=0)
+    return result.enclosed_mass if arguments.is_several(radius) else result.enclosed_mass.isel(radius=0)
 
 
 def central_density(ds: xr.Dataset, particles: int, centre: xr.DataArray | None) -> xr.Dataset:
-    particles = arguments.count("particles", particles, 3)
+    particles = quantities.count("particles", particles, 3)
     if particles > ds.sizes.get("particle", particles):
         raise InputError(f"particles = {particles} is more than the dataset's {ds.sizes['particle']}.")
 

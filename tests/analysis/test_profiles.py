@@ -1,5 +1,7 @@
+import astropy.units as u
 import numpy as np
 import pytest
+import xarray as xr
 from analysis.samples import FAR, FAST, G, dataset, directions, plummer
 
 from daskbody.core.errors import InputError
@@ -106,7 +108,7 @@ def test_a_map_holds_the_mass_in_the_right_place(halo, along, smooth):
     [
         (lambda nbody: nbody.profiles([3, 2]), "rising edges"),
         (lambda nbody: nbody.profiles(2.5), "whole number"),
-        (lambda nbody: nbody.enclosed_mass("20 kpc"), "plain numbers"),
+        (lambda nbody: nbody.enclosed_mass("20 km/s"), "not the unit of a length"),
         (lambda nbody: nbody.enclosed_mass(-1), "not negative"),
         (lambda nbody: nbody.density_profile(centre=[0, 0]), "three numbers"),
         (lambda nbody: nbody.central_density(10**6), "more than"),
@@ -119,3 +121,12 @@ def test_a_map_holds_the_mass_in_the_right_place(halo, along, smooth):
 def test_a_wrong_argument_is_refused_at_the_call(halo, call, message):
     with pytest.raises(InputError, match=message):
         call(halo.chunk().nbody)
+
+
+def test_lengths_may_come_in_any_unit(halo):
+    expected = halo.nbody.enclosed_mass([5, 20], centre=FAR)
+    for radius in ([5000, 20_000] * u.pc, ["5 kpc", "0.02 Mpc"], [5 * u.kpc, 0.02 * u.Mpc]):
+        np.testing.assert_allclose(halo.nbody.enclosed_mass(radius, centre=FAR / 1e3 * u.Mpc), expected)
+        np.testing.assert_allclose(halo.nbody.density_profile(radius).outer_radius, [20])
+    in_mpc = xr.DataArray(FAR / 1e3, dims="axis", attrs={"units": "Mpc"})
+    assert halo.nbody.enclosed_mass("5000 pc", centre=in_mpc).item() == pytest.approx(expected[0].item())
