@@ -1,5 +1,6 @@
 """A run's progress on standard error: a bar where one can be drawn, and plain lines in a log."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -96,7 +97,9 @@ def _share(progress: Progress) -> float:
 
 
 def _summary(progress: Progress) -> str:
-    parts = [f"{progress.time:.4g} of {progress.end:.4g} Gyr", f"energy error {progress.energy_error:+.1e}"]
+    parts = [f"{progress.time:.4g} of {progress.end:.4g} Gyr"]
     if progress.seconds_left:
-        parts.insert(1, f"{duration(progress.seconds_left)} left")
+        parts.append(f"{duration(progress.seconds_left)} left")
+    if progress.energy_error is not None and not math.isnan(progress.energy_error):
+        parts.append(f"energy error {progress.energy_error:+.1e}")
     return ", ".join(parts)

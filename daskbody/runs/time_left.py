@@ -10,7 +10,10 @@ class Progress:
     time: float  # Gyr
     end: float
     seconds_left: float | None
-    energy_error: float
+    energy_error: float | None  # None or NaN where it is unknown
+    central_density: float | None = None  # Msun/kpc³
+    central_dispersion: float | None = None  # km/s
+    step_levels: tuple[tuple[float, int], ...] = ()  # each time step in Gyr, and the particles on it
 
 
 class Reporter(Protocol):
