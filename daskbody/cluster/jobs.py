@@ -16,7 +16,7 @@ from daskbody.cluster.local import WORKER_ARGUMENTS, WORKER_MODULE
 from daskbody.cluster.scheduler import key_arguments
 from daskbody.config.cluster import ClusterSettings
 from daskbody.core.errors import InputError
-from daskbody.execution.threads import usable_cores
+from daskbody.execution.cores import usable_cores
 
 # On import, dask-jobqueue 0.9 makes Ctrl-C exit at once with status 0, and fails off the main thread.
 with patch("signal.signal"):

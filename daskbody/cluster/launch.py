@@ -9,8 +9,8 @@ from typing import Any
 from daskbody.cluster.session import ClusterRequest, Session
 from daskbody.config import Config
 from daskbody.core.errors import InputError
+from daskbody.execution.cores import usable_cores
 from daskbody.execution.executor import ThreadedExecutor
-from daskbody.execution.threads import usable_cores
 from daskbody.parsing.text import suggest
 
 QUEUES = ("slurm", "pbs", "lsf", "sge", "htcondor")

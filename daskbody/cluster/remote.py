@@ -29,7 +29,7 @@ from daskbody.cluster.scheduler import (
 from daskbody.cluster.session import ClusterRequest, Session
 from daskbody.cluster.workers import WorkerSet
 from daskbody.core.errors import InputError, RunError
-from daskbody.execution.threads import usable_cores
+from daskbody.execution.cores import usable_cores
 
 STRAGGLER_SECONDS = 30.0  # for which a run that could start waits for the rest of its workers
 FRUITLESS_LOSSES = 4

@@ -12,10 +12,6 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @functools.cache
 def _crew(threads: int, _process: int) -> tuple[ThreadPoolExecutor, threading.Semaphore]:
     """Helpers, and the seats that they share with all running tasks: never more than `threads` work."""

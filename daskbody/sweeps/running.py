@@ -12,7 +12,7 @@ from daskbody.cluster.launch import QUEUES, connect
 from daskbody.cluster.session import Session
 from daskbody.config import Config, load
 from daskbody.core.errors import AccuracyWarning, InputError, RunError
-from daskbody.execution.threads import usable_cores
+from daskbody.execution.cores import usable_cores
 from daskbody.io.store.lock import WORK, Lock
 from daskbody.io.sweeps.manifest import RUNS, is_sweep, read_manifest
 from daskbody.runs import checks

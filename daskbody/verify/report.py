@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from daskbody.core.errors import RunError
-from daskbody.execution.threads import usable_cores
+from daskbody.execution.cores import usable_cores
 from daskbody.verify.bench import Bench
 from daskbody.verify.catalogue import Problem
 from daskbody.verify.checks import Check, Result

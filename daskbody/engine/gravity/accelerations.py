@@ -11,9 +11,9 @@ from daskbody.core.errors import InputError
 from daskbody.engine import step
 from daskbody.engine.chunk import from_batch
 from daskbody.engine.parameters import Parameters
+from daskbody.execution.cores import usable_cores
 from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
-from daskbody.execution.threads import usable_cores
 
 _LEAST_SUPPORT = 1e-6  # kpc: stands for no softening, and keeps float32 finite
 
