@@ -32,10 +32,9 @@ _BELONGS = {
     "beta": (_EXTREMES, "This model has its own law over speed."),
     "cutoff_angle": (("rutherford", "moller", "table"), "This model has no split by angle."),
     "energy_loss": (_EXTREMES, "A loss for each event would make the cooling depend on cutoff_angle."),
-    "table": (("table",), 'Set model = "table" to use it.'),
-    "below_table": (("table",), "This model is known at every speed."),
-    "above_table": (("table",), "This model is known at every speed."),
+    "table": (("table", *_EXTREMES), 'Set model = "table" to use it.'),
 }
+_ABOUT_THE_TABLE = ("table_sigma", "below_table", "above_table")
 
 
 def _table(value: Any) -> Any:
@@ -47,6 +46,7 @@ Table = Annotated[
     PlainValidator(_table),
     PlainSerializer(lambda value: FUNCTION if callable(value) else value),
 ]
+Definition = Literal["total", "transfer", "viscosity"]
 Below = Literal["warn", "constant", "zero"]
 Above = Literal["stop", "constant", "power_law", "zero"]
 
@@ -64,6 +64,7 @@ class ScatteringSettings(Section):
     cutoff_angle: Angle | None = None
     energy_loss: Annotated[Number, Field(ge=0, le=1)] | None = None
     table: Table | None = None
+    table_sigma: Definition | None = None
     below_table: Below | None = None
     above_table: Above | None = None
     pairs: Literal["sampled", "all"] = "sampled"
@@ -85,6 +86,11 @@ class ScatteringSettings(Section):
             str(info.field_name), value, get_args(Below if info.field_name == "below_table" else Above)
         )
 
+    @field_validator("table_sigma", mode="before")
+    @classmethod
+    def _spelt_as_a_definition(cls, value: object) -> str:
+        return choose("table_sigma", str(value).lower().removeprefix("sigma_"), get_args(Definition))
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.model_fields_set and "model" not in self.model_fields_set:
@@ -92,7 +98,7 @@ class ScatteringSettings(Section):
         if self.model == "none":
             return self  # The other settings may stay, so that one override switches scattering off.
         self._refuse_idle_settings()
-        if self.model != "table" and self.sigma is None:
+        if self.model != "table" and self.sigma is None and self.table is None:
             raise InputError(f'One of {", ".join(SIGMAS)} must be given, such as {SIGMAS[0]} = "1 cm^2/g".')
         if self.model == "frequent" and self.sigma_total is not None:
             raise InputError(
@@ -124,6 +130,15 @@ class ScatteringSettings(Section):
                 )
             if name in ("alpha", "beta") and self.velocity_scale is None:
                 raise InputError(f'{name} has no effect without a velocity_scale, such as "200 km/s".')
+        for name in _ABOUT_THE_TABLE:
+            if getattr(self, name) and self.table is None and self.model != "table":
+                raise InputError(f"{name} has no effect without a table: leave it out.")
+        if self.table is not None and self.model in _EXTREMES and (self.sigma or self.velocity_scale):
+            name = f"sigma_{self.sigma[0]}" if self.sigma else "velocity_scale"
+            raise InputError(
+                f"With the model {self.model}, a table gives σ at every speed: leave out either it or "
+                f'{name}. Set model = "table" for a table of angles, or to rescale one.'
+            )
 
     @model_validator(mode="after")
     def _fill_in_defaults(self) -> Self:

@@ -19,12 +19,12 @@ ROWS = "10,-1,4\n10,1,4\n100,-1,0.04\n100,1,0.04\n"
 
 @pytest.fixture
 def law(tmp_path):
-    def build(content, **settings):
+    def build(content, model="table", **settings):
         if not callable(content):
             path = tmp_path / "law.csv"
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
             content = path
-        return build_model(ScatteringSettings(model="table", table=content, **settings))
+        return build_model(ScatteringSettings(model=model, table=content, **settings))
 
     return build
 
@@ -53,6 +53,43 @@ def test_a_table_reads_the_same_however_it_is_written(law, content):
     model = law(content)
     assert totals(model, 10, 20, 100) == pytest.approx([8, 2, 0.08], rel=1e-6)
     assert model.speed_range() == pytest.approx((10, 100))
+
+
+SIGMA = "v [km/s],sigma [cm^2/g]\n0,100\n30,100\n100,10\n1000,0.01\n"
+
+
+@pytest.mark.parametrize("in_header", [False, True])
+@pytest.mark.parametrize(
+    ("model", "definition"),
+    [("table", "total"), ("table", "transfer"), ("rare", "viscosity"), ("frequent", "viscosity")],
+)
+def test_a_table_without_angles_gives_the_sigma_that_is_named(law, model, definition, in_header):
+    if in_header:
+        built = law(SIGMA.replace("sigma", f"sigma_{definition}"), model)
+    else:
+        built = law(SIGMA, model, table_sigma=definition)
+    found = getattr(built.cross_sections(np.array([30, 100, 10**2.5])), definition)
+    assert found / CM2_PER_G == pytest.approx([100, 10, 10**-0.5], rel=1e-6)
+    assert built.tables().highest_speed == 1000
+
+
+def test_a_sigma_without_a_definition_is_the_total_with_a_warning(law):
+    with pytest.warns(AccuracyWarning, match="table_sigma"):
+        assert totals(law(SIGMA), 30) == pytest.approx([100], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "message"),
+    [
+        (SIGMA, {"model": "frequent"}, "which σ"),
+        (SIGMA.replace("sigma", "sigma_total"), {"table_sigma": "transfer"}, "holds sigma_total"),
+        (SIGMA + "30,5\n", {}, "same speed as line 3"),
+        (HEADER + ROWS, {"model": "rare"}, 'model = "table"'),
+    ],
+)
+def test_a_sigma_that_could_mean_two_things_is_refused(law, content, settings, message):
+    with pytest.raises(InputError, match=message):
+        law(content, **settings)
 
 
 def test_a_table_without_speeds_holds_at_every_speed(law):

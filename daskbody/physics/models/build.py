@@ -29,11 +29,15 @@ def build_model(settings: ScatteringSettings) -> Model | None:
         return None
     if settings.model == "table":
         return _users_law(settings)
+    extreme = Frequent if settings.model == "frequent" else Rare
+    if settings.table:
+        # An isotropic law's dσ/dcos θ is its σ_transfer.
+        table = _users_law(settings)
+        return extreme(1.0, table.forward, settings.energy_loss or 0.0, table.speed_range())
     assert settings.sigma
     definition, value = settings.sigma
     transfer = value / (_FORWARD if settings.model == "frequent" else _ISOTROPIC)[definition]
     if settings.model in ("frequent", "rare"):
-        extreme = Frequent if settings.model == "frequent" else Rare
         return extreme(transfer, _speed_dependence(settings), settings.energy_loss or 0.0)
     assert settings.velocity_scale and settings.cutoff_angle is not None
     law = Rutherford if settings.model == "rutherford" else Moller
@@ -48,28 +52,35 @@ def _speed_dependence(settings: ScatteringSettings) -> SpeedDependence | None:
 
 
 def _users_law(settings: ScatteringSettings) -> Tabulated:
-    from daskbody.physics.models.from_csv import read_law
+    from daskbody.physics.models.from_csv import TableLaw, read_law
     from daskbody.physics.models.from_function import sample_law
 
-    assert settings.table and settings.cutoff_angle is not None
+    assert settings.table
     if settings.table == FUNCTION:
         raise InputError(
             "scattering.table was a Python function, which a saved configuration does not hold. "
             "Pass the function again, or the path of a table."
         )
     if callable(settings.table):
-        source, has_unit = "scattering.table", True
-        speeds, rows = sample_law(settings.table, purely_rare=settings.cutoff_angle == 0)
+        source = "scattering.table"
+        given = TableLaw(*sample_law(settings.table, purely_rare=settings.cutoff_angle == 0), has_unit=True)
     else:
         source = settings.table
-        speeds, rows, has_unit = read_law(settings.table, needs_unit=settings.sigma is None)
+        given = read_law(source, needs_unit=settings.sigma is None, definition=settings.table_sigma)
+    speeds, rows, has_unit, sigma_column = given
     law = Tabulated(
         speeds,
         rows,
         below=settings.below_table or "warn",
         above=settings.above_table or "stop",
-        cutoff_angle=settings.cutoff_angle,
+        cutoff_angle=settings.cutoff_angle or 0.0,
     )
+    if sigma_column:
+        law = law.scaled(2 / _in_transfer_units(source, sigma_column, settings))
+    elif settings.model != "table" or settings.table_sigma:
+        raise InputError(
+            f'{source} gives dσ/dcos θ over angles. Use it with model = "table", and without table_sigma.'
+        )
     if not any(row.value.any() for row in rows):
         raise InputError(f'{source}: every value is zero. For collisionless dark matter, set model = "none".')
     if len(rows) > 1 and law.above == "power_law" and not law.last_slope <= 4:
@@ -78,6 +89,26 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
             'where the cross-section is zero or rises faster than g⁴. Use "constant" or "zero".'
         )
     return _normalised(law, source, has_unit, *settings.sigma) if settings.sigma else law
+
+
+def _in_transfer_units(source: str, column: str, settings: ScatteringSettings) -> float:
+    """The σ of a table without angles, over the σ_transfer of the model that it stands for."""
+    ratios = _FORWARD if settings.model == "frequent" else _ISOTROPIC
+    named = column.partition("_")[2] or settings.table_sigma or (settings.sigma and settings.sigma[0])
+    if named in ratios:
+        return ratios[named]
+    if settings.model == "frequent":
+        raise InputError(
+            f"{source}: frequent scattering has an infinite sigma_total, and needs to know which σ the table "
+            'holds. Set table_sigma = "transfer" or "viscosity".'
+        )
+    warnings.warn(
+        f"{source}: its σ is read as the sigma_total of isotropic scattering. Say which σ it is with "
+        'table_sigma = "total", "transfer" or "viscosity".',
+        AccuracyWarning,
+        stacklevel=2,
+    )
+    return ratios["total"]
 
 
 def _normalised(law: Tabulated, source: str, has_unit: bool, definition: str, value: float) -> Tabulated:

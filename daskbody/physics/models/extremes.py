@@ -1,5 +1,6 @@
 """The two extremes of Fischer et al. 2021 (arXiv:2012.10277): tiny angles only, and isotropic events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,13 @@ class SpeedDependence:
 
 @dataclass(frozen=True)
 class _Extreme(Model):
-    sigma_transfer: float  # at rest
-    dependence: SpeedDependence | None = None
+    sigma_transfer: float  # where the dependence is 1
+    dependence: Callable[[np.ndarray], np.ndarray] | None = None
     energy_loss: float = 0.0
+    known_speeds: tuple[float, float] = (0.0, np.inf)
+
+    def speed_range(self) -> tuple[float, float]:
+        return self.known_speeds
 
     def _transfer(self, speed: np.ndarray) -> np.ndarray:
         return self.sigma_transfer * (self.dependence(speed) if self.dependence else np.ones(len(speed)))
@@ -41,8 +46,8 @@ class _Extreme(Model):
             turns=np.array([0.0, 2.0]),
             cumulative=np.array([[0.0, 1.0]]),
             energy_loss=float(self.energy_loss),
-            lowest_speed=0.0,
-            highest_speed=float(SPEEDS[-1]) if self.dependence else np.inf,
+            lowest_speed=float(self.known_speeds[0]),
+            highest_speed=float(min(self.known_speeds[1], SPEEDS[-1])) if self.dependence else np.inf,
         )
 
 

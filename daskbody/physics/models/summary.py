@@ -45,6 +45,8 @@ def _heading(settings: ScatteringSettings, model: Model) -> list[str]:
     parts = [_NAMES[settings.model]]
     if settings.velocity_scale:
         parts.append(f"velocity scale {settings.velocity_scale:g} km/s")
+    if settings.table and settings.model != "table":
+        parts.append(f"σ over speed from {settings.table}")
     if settings.alpha is not None:
         parts.append(f"α = {settings.alpha:g}, β = {settings.beta:g}")
     if settings.energy_loss:

@@ -62,6 +62,10 @@ class Tabulated(AngularModel):
     def scaled(self, factor: float) -> "Tabulated":
         return replace(self, rows=tuple(Row(row.turn, factor * row.value) for row in self.rows))
 
+    def forward(self, speed: np.ndarray) -> np.ndarray:
+        """dσ/dcos θ at θ = 0, for a flat array of speeds."""
+        return self.differential(speed[:, None], np.zeros((1, 1)))[:, 0]
+
     def speed_range(self) -> tuple[float, float]:
         if len(self.rows) == 1:
             return 0.0, np.inf
