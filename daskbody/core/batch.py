@@ -16,6 +16,7 @@ class Batch:
     species: np.ndarray  # uint8, an index into the run's species names
     component: np.ndarray  # uint16, an index into the [[initial]] entries
     potential: np.ndarray | None = None  # float32, (km/s)², of the particles' own gravity
+    state: np.ndarray | None = None  # int8, 0 for the ground state and 1 for the excited one
 
     def __len__(self) -> int:
         return len(self.mass)

@@ -75,9 +75,9 @@ def write_particles(
     box_size: float | None,
     first_ids: np.ndarray,
 ) -> None:
-    """Write the next snapshot's positions, velocities and potentials. The caller commits it."""
+    """Write the next snapshot's positions, velocities, potentials and states. The caller commits it."""
     index = len(writer.times)
-    names = tuple(name for name in ("position", "velocity", "potential") if name in writer.arrays)
+    names = tuple(name for name in ("position", "velocity", "potential", "state") if name in writer.arrays)
     spills = for_each(executor, "sort-by-id", _spill_chunk, chunks, writer.files, first_ids, names, box_size)
     arrays = {name: with_length(writer.arrays[name], index + 1) for name in names}
     _write_slabs(executor, writer, spills, slabs.write_snapshot, arrays, index)

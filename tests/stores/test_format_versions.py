@@ -11,7 +11,10 @@ from daskbody.io.store.schema import FORMAT_VERSION
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, version):
     store = tmp_path / "old.zarr"
-    shutil.unpack_archive(Path(__file__).with_name(f"format-{version}.zip"), store)
+    archive = Path(__file__).with_name(f"format-{version}.zip")
+    if version == 2 and not archive.exists():
+        pytest.skip("format 2 is not yet released; make_store.py writes its store")
+    shutil.unpack_archive(archive, store)
     old = open_plainly(store)
     assert old.attrs["format_version"] == version
     assert old.time.values.tolist() == [0, 0.05]
@@ -19,6 +22,7 @@ def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, versio
 
     new = resume(store, until="0.15 Gyr").load()
     assert_bitwise_equal(new.isel(time=slice(2)), old)
+    assert new.attrs["format_version"] == FORMAT_VERSION  # an older daskbody would misread its checkpoints
     assert new.time.values.tolist() == [0, 0.05, 0.1, 0.15]
     # Not the same bits as on the machine that wrote it, but a misread checkpoint would break the books.
     kinetic = (new.mass * new.velocity**2).sum(["particle", "axis"]) / 2

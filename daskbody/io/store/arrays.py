@@ -15,6 +15,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
 from daskbody.io.store.files import Files
+from daskbody.io.store.reading import check_chunks
 
 Metadata = dict[str, Any]
 
@@ -29,7 +30,7 @@ def describe_array(
     compressed: bool = False,
     checked: bool = True,
 ) -> Metadata:
-    """The metadata of a new array. A missing chunk of floats reads as NaN, not as a plausible zero."""
+    """The metadata of a new array. To other programs a missing chunk reads as NaN or -1, not as zero."""
     codecs: list[Any] = [ZstdCodec(level=1)] * compressed + [Crc32cCodec()] * checked
     written: dict[str, Any] = {}
     zarr.create_array(
@@ -38,7 +39,7 @@ def describe_array(
         chunks=tuple(chunks),
         dtype=dtype,
         compressors=codecs,
-        fill_value=np.nan if dtype.startswith("float") else None,
+        fill_value={"f": np.nan, "i": -1}.get(np.dtype(dtype).kind),
         dimension_names=tuple(dimensions),
         attributes=attributes,
         zarr_format=3,
@@ -65,5 +66,6 @@ def write_chunks(files: Files, name: str, metadata: Metadata, region: Any, value
 
 
 def read_array(root: Path, name: str, metadata: Metadata) -> np.ndarray:
+    check_chunks(root, {name: metadata})
     array = zarr.Array.from_dict(StorePath(LocalStore(root, read_only=True), name), metadata)
     return np.asarray(array[...])

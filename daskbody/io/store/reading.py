@@ -1,6 +1,8 @@
 """Recognise a store and read what it says of itself, without zarr or xarray."""
 
+import itertools
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +58,29 @@ def read_root(path: str | Path) -> dict[str, Any]:
 
 def read_attributes(path: str | Path) -> dict[str, Any]:
     return read_root(path)["attributes"]
+
+
+def arrays_of(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The metadata of each array that a root document lists, by its path in the store."""
+    members = document["consolidated_metadata"]["metadata"]
+    return {name: member for name, member in members.items() if member["node_type"] == "array"}
+
+
+def check_chunks(path: Path, arrays: Mapping[str, dict[str, Any]]) -> None:
+    """Refuse arrays that lack a chunk, which Zarr would read as the fill value. No chunk is opened."""
+    for name, metadata in arrays.items():
+        sizes = zip(metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"], strict=True)
+        for index in itertools.product(*(range(-(-length // chunk)) for length, chunk in sizes)):
+            key = "/".join([name, "c", *map(str, index)])
+            if not (path / key).exists():
+                raise missing_chunk(path, key)
+
+
+def missing_chunk(path: Path, key: str) -> InputError:
+    return InputError(
+        f"{path} is damaged: the file {key}, a part of the variable {key.partition('/c/')[0]}, is missing. "
+        "If the store is a copy, copy it again; otherwise restore it from a copy."
+    )
 
 
 def status(path: str | Path) -> str:

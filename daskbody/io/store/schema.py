@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-SERIES_CHUNK = 1024  # snapshots in one chunk of a variable that has no particle dimension
+SERIES_CHUNK = 1024  # times in one chunk of a variable that has no particle dimension
 ENERGY = "Msun km^2/s^2"
 
 
@@ -14,6 +14,11 @@ class Variable:
     dtype: str
     units: str
     long_name: str
+
+    @property
+    def is_total(self) -> bool:
+        """Whether each snapshot adds one value for the whole run, rather than one for each particle."""
+        return "time" in self.dimensions and "particle" not in self.dimensions
 
 
 VARIABLES = {
@@ -36,11 +41,33 @@ VARIABLES = {
     "wall_time": Variable(("time",), "float64", "s", "wall-clock time so far"),
 }
 
-SERIES = tuple(
-    name
-    for name, variable in VARIABLES.items()
-    if "time" in variable.dimensions and "particle" not in variable.dimensions
-)
+# Only the runs that need them have these. Energy and momentum count as positive when particles gain them.
+OPTIONAL_VARIABLES = {
+    "scale_factor": Variable(("time",), "float64", "1", "scale factor"),
+    "redshift": Variable(("time",), "float64", "1", "redshift"),
+    "host_energy": Variable(("time",), "float64", ENERGY, "energy gained from analytic hosts so far"),
+    "host_momentum": Variable(
+        ("time", "axis"), "float64", "Msun km/s", "momentum gained from analytic hosts so far"
+    ),
+    "growth_energy": Variable(("time",), "float64", ENERGY, "work done by growing potentials so far"),
+    "reaction_energy": Variable(("time",), "float64", ENERGY, "energy released by reactions so far"),
+    "channel": Variable(("channel",), "str", "1", "scattering channel"),
+    "channel_scatterings": Variable(("time", "channel"), "int64", "1", "rare events so far, by channel"),
+    "state": Variable(("time", "particle"), "int8", "1", "internal state: 0 ground, 1 excited"),
+}
+
+ALL_VARIABLES = VARIABLES | OPTIONAL_VARIABLES
+
+# The time series between snapshots. They have a group of their own, since beside the particles their
+# dimension would multiply every result of `to_dataframe`, `where` and `stack`.
+SERIES = "series"
+SERIES_TIME = "series_time"
+SERIES_VARIABLES = {
+    SERIES_TIME: Variable((SERIES_TIME,), "float64", "Gyr", "time"),
+    "central_density": Variable((SERIES_TIME,), "float64", "Msun/kpc^3", "central density"),
+    "central_dispersion": Variable((SERIES_TIME,), "float64", "km/s", "central 1-D velocity dispersion"),
+    "energy_error": Variable((SERIES_TIME,), "float64", "1", "relative energy error"),
+}
 
 
 def slab_size(particles: int) -> int:
