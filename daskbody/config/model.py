@@ -48,17 +48,20 @@ class Config(Section):
         return self.model_dump(mode="json", exclude_none=True)
 
     def output_times(self) -> list[float]:
-        """The times of the snapshots in Gyr, from 0 to the end."""
-        end, wanted = self.time.end, list(self.output.times or ())
+        """The times of the snapshots in Gyr, from the start to the end."""
+        start, end = self.time.start or 0.0, self.time.end
+        wanted = list(self.output.times or ())
         if self.output.every:
             # In decimal, so that the third of every 0.1 Gyr is the 0.3 that a user selects.
             every = Decimal(repr(self.output.every))
-            wanted = [float(k * every) for k in range(math.ceil(end / self.output.every))]
-        times = [0.0]
+            wanted = [
+                float(k * every) for k in range(*(math.ceil(t / self.output.every) for t in (start, end)))
+            ]
+        times = [start]
         for time in sorted(wanted):
             if times[-1] * (1 + _SAME_TIME) < time < end * (1 - _SAME_TIME):
                 times.append(time)
-        return [*times, end] if end else times
+        return [*times, end] if end > start else times
 
     @model_validator(mode="after")
     def _space_is_consistent(self) -> Self:
@@ -84,8 +87,14 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _times_are_feasible(self) -> Self:
-        end, every, times = self.time.end, self.output.every, self.output.times or ()
-        count = end / every if every else len(times)
+        start, end = self.time.start or 0.0, self.time.end
+        every, times = self.output.every, self.output.times or ()
+        if end < start:
+            raise InputError(
+                f"time.end, {end:g} Gyr, is before time.start, {start:g} Gyr. The end is a reading of the "
+                "clock, and not a duration."
+            )
+        count = (end - start) / every if every else len(times)
         if count > MOST_SNAPSHOTS:
             setting = f"output.every = {every:g} Gyr" if every else "output.times"
             raise InputError(

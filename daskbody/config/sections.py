@@ -59,8 +59,9 @@ class Gravity(Section):
 
 
 class Timing(Section):
-    """How long the run lasts, and its longest step."""
+    """When the run starts and ends, and its longest step."""
 
+    start: Time | None = None  # of the clock, for a run that branches off another
     end: Time
     max_step: Interval | None = None
     step: Interval | None = None

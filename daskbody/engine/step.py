@@ -37,25 +37,31 @@ def _mass_and_momentum(chunk: Chunk) -> np.ndarray:
     return np.append(chunk.mass.sum(), (chunk.velocity * chunk.mass).sum(axis=1))
 
 
-def start(executor: Executor, rules: Parameters, batches: list[Persisted], chunks: int) -> State:
-    """The state at time zero, with forces and first steps. Empties `batches`, to free their memory."""
+def start(
+    executor: Executor, rules: Parameters, batches: list[Persisted], chunks: int, time: float = 0.0
+) -> State:
+    """The state at the first time, with forces and first steps. Empties `batches`, to free their memory."""
     graph = Graph("load")
     pieces, _ = executor.compute(
         graph, [graph.add("admit", p, from_batch, batch, rules) for p, batch in enumerate(batches)]
     )
     del graph
     batches.clear()
-    return begin(executor, rules, pieces, chunks)
+    return begin(executor, rules, pieces, chunks, time)
 
 
-def begin(executor: Executor, rules: Parameters, pieces: list[Persisted], chunks: int) -> State:
+def begin(
+    executor: Executor, rules: Parameters, pieces: list[Persisted], chunks: int, time: float = 0.0
+) -> State:
     """As `start`, from pieces that are chunks already."""
     graph = Graph("weigh")
     _, sums = executor.compute(
         graph, fetch=[graph.add("weigh", p, _mass_and_momentum, piece) for p, piece in enumerate(pieces)]
     )
     mass, px, py, pz = np.sum(sums, axis=0).tolist()
-    state = State(rules, tuple(pieces), totals=Statistics(mass=mass, momentum=(px, py, pz)))
+    state = State(
+        rules, tuple(pieces), Clock(time, time), totals=Statistics(mass=mass, momentum=(px, py, pz))
+    )
     del graph
     pieces.clear()
     state = _recut(executor, state, chunks)

@@ -64,7 +64,7 @@ class Driver:
         self.saved_time: float | None = None  # of the checkpoint that a resumed run would start from
         self.energy_error = 0.0
         self._outputs = config.output_times()
-        self._target = 0.0
+        self._target = self._outputs[0]
         self._origin = self._saved_at = time.monotonic()
         self._unsaved = False
         self._own_seconds: dict[str, float] = {}
@@ -104,7 +104,7 @@ class Driver:
             batches = snapshots.for_each(self._executor, "initial-state", _call, plan.pieces, keep=True)
             self._first_ids = snapshots.write_constants(self._executor, self.writer, batches, plan.species)
         chunks = self.around.chunks or step.default_chunks(plan.count, self._executor.workers)
-        self.state = step.start(self._executor, self._setup.rules(self.config), batches, chunks)
+        self.state = step.start(self._executor, self._setup.rules(self.config), batches, chunks, self._target)
         self._books = EnergyReference.opened(self.state)
         self._inspect()
         self._write_snapshot()
@@ -213,7 +213,7 @@ class Driver:
     def _report(self, *, paced: bool = True) -> None:
         now, end = self.state.clock.time, self.config.time.end
         left = self._pace.seconds_left(time.monotonic(), now, end) if paced else None
-        progress = Progress(now, end, left, self.energy_error)
+        progress = Progress(now, end, left, self.energy_error, start=self._outputs[0])
         self.around.reporter.show(progress)
         self.around.session.observe(self.state, progress)
 

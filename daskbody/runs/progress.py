@@ -93,7 +93,8 @@ def duration(seconds: float) -> str:
 
 
 def _share(progress: Progress) -> float:
-    return min(progress.time / progress.end, 1.0) if progress.end else 1.0
+    span = progress.end - progress.start
+    return min((progress.time - progress.start) / span, 1.0) if span else 1.0
 
 
 def _summary(progress: Progress) -> str:

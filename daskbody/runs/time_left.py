@@ -14,6 +14,7 @@ class Progress:
     central_density: float | None = None  # Msun/kpc³
     central_dispersion: float | None = None  # km/s
     step_levels: tuple[tuple[float, int], ...] = ()  # each time step in Gyr, and the particles on it
+    start: float = 0.0  # Gyr
 
 
 class Reporter(Protocol):
