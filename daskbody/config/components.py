@@ -22,6 +22,7 @@ from daskbody.config.fields import (
     by_kind,
 )
 from daskbody.config.file_entry import FileEntry
+from daskbody.config.lpt import LptEntry
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import G
 from daskbody.core.errors import InputError
@@ -141,7 +142,7 @@ class Point(Section):
 
 
 Component = Annotated[
-    Halo | UniformBox | Point | FileEntry,
+    Halo | UniformBox | Point | FileEntry | LptEntry,
     Field(discriminator="kind"),
-    by_kind("nfw", "hernquist", "plummer", "box", "point", "file"),
+    by_kind("nfw", "hernquist", "plummer", "box", "point", "file", "lpt"),
 ]

@@ -8,7 +8,15 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_serializer,
+    model_validator,
+)
 
 from daskbody.config.species import species_name
 from daskbody.core.errors import InputError
@@ -43,6 +51,22 @@ class Section(BaseModel):
             if len(both := [key for key in group if key in table]) > 1:
                 raise InputError(f"{' and '.join(both)} are alternatives. Give only one of them.")
         return table
+
+
+class DerivingSection(Section):
+    """A table whose absent settings follow from others. They are not written out, so they keep following."""
+
+    def derive(self, **values: float) -> None:
+        """Fill in settings that the user did not give, while the table is being checked."""
+        vars(self).update(values)
+
+    @model_serializer(mode="wrap")
+    def _given_only(self, write: Any) -> Any:
+        return {
+            key: value
+            for key, value in write(self).items()
+            if key in self.model_fields_set or value == type(self).model_fields[key].default
+        }
 
 
 class UnknownSetting(InputError):
@@ -91,7 +115,7 @@ def _integer(value: object) -> int:
     return int(exact)
 
 
-def _path(value: object) -> str:
+def file_path(value: object) -> str:
     return absolute_path(value, Path.cwd())
 
 
@@ -129,9 +153,10 @@ def vector(dimension: str) -> BeforeValidator:
 
 Number = Annotated[float, BeforeValidator(_number)]
 PositiveNumber = Annotated[Number, Field(gt=0)]
+Redshift = Annotated[Number, Field(ge=-0.99, le=1e4)]
 Integer = Annotated[int, BeforeValidator(_integer)]
 Count = Annotated[Integer, Field(gt=0)]
-FilePath = Annotated[str, BeforeValidator(_path)]
+FilePath = Annotated[str, BeforeValidator(file_path)]
 Species = Annotated[str, BeforeValidator(species_name)]
 
 Coordinate = Annotated[float, quantity("length"), with_unit("length")]

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from daskbody.config.fields import (
     AT_REST,
@@ -19,6 +19,7 @@ from daskbody.config.fields import (
     Velocity,
 )
 from daskbody.core.errors import InputError
+from daskbody.parsing import units
 from daskbody.parsing.text import plain_name
 
 
@@ -28,6 +29,13 @@ class FileUnits(Section):
     length: Length | None = None
     mass: Mass | None = None
     velocity: Speed | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_h(cls, given: Any) -> Any:
+        if isinstance(given, dict) and any(units.holds_h(str(value)) for value in given.values()):
+            raise InputError("A file's format says whether its units hold h. Give them without it.")
+        return given
 
 
 def _named_units(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from daskbody import examples
 from daskbody.config.document import parse_document
 from daskbody.config.fields import absolute_path, plain_keys
+from daskbody.config.lpt import is_fitted_spectrum
 from daskbody.config.model import Config
 from daskbody.config.overrides import LISTS_OF_TABLES, apply_overrides
 from daskbody.core.errors import InputError
@@ -15,7 +16,7 @@ from daskbody.parsing.text import nearest, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
-_PATH_SETTINGS = ("path", "table")
+_PATH_SETTINGS = ("path", "table", "power_spectrum")
 _LARGEST_FILE = 2**24  # bytes
 
 
@@ -78,6 +79,8 @@ def _copy(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _copy(inner, folder, name) for name, inner in plain_keys(value).items()}
     if isinstance(value, list | tuple):
         return [_copy(inner, folder) for inner in value]
+    if key == "power_spectrum" and is_fitted_spectrum(value):
+        return value
     if key in _PATH_SETTINGS and isinstance(value, str) and value.strip() and not value.startswith("<"):
         return absolute_path(value, folder)
     return value

@@ -6,14 +6,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
+from daskbody.config import comoving
 from daskbody.config.cluster import ClusterSettings
 from daskbody.config.components import Component, UniformBox
+from daskbody.config.cosmology import CosmologySettings
 from daskbody.config.external import External
 from daskbody.config.fields import Integer, OneOrMore, Section
 from daskbody.config.messages import explain
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
 from daskbody.core.errors import InputError
+from daskbody.parsing import units
 
 MOST_SNAPSHOTS = 100_000
 MOST_STEPS = 10**9
@@ -28,6 +31,7 @@ class Config(Section):
     """
 
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+    cosmology: CosmologySettings | None = None
     initial: Annotated[tuple[Component, ...], OneOrMore] = ()
     external: Annotated[tuple[External, ...], OneOrMore] = ()
     box: PeriodicBox | None = None
@@ -38,8 +42,10 @@ class Config(Section):
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
 
     def __init__(self, /, **settings: Any) -> None:
+        settings = comoving.completed_from_file(settings)
         try:
-            super().__init__(**settings)
+            with units.using_h(comoving.hubble_param(settings)):
+                super().__init__(**settings)
         except ValidationError as error:
             raise InputError(explain(error, type(self))) from None
 
@@ -51,6 +57,8 @@ class Config(Section):
         """The times of the snapshots in Gyr, from the start to the end."""
         start, end = self.time.start or 0.0, self.time.end
         wanted = list(self.output.times or ())
+        if self.cosmology:
+            wanted += map(self.cosmology.age, self.output.redshifts or ())
         if self.output.every:
             # In decimal, so that the third of every 0.1 Gyr is the 0.3 that a user selects.
             every = Decimal(repr(self.output.every))
@@ -64,9 +72,17 @@ class Config(Section):
         return [*times, end] if end > start else times
 
     @model_validator(mode="after")
+    def _has_start_and_end(self) -> Self:
+        if self.time.end is None and self.time.end_redshift is None:
+            key, example = ("end_redshift", "0") if self.cosmology else ("end", '"1 Gyr"')
+            raise InputError(f"time.{key} must be given, such as {key} = {example}.")
+        vars(self)["time"] = comoving.settled_timing(self)
+        return self
+
+    @model_validator(mode="after")
     def _space_is_consistent(self) -> Self:
-        if self.box and self.gravity.enabled:
-            raise InputError("A periodic [box] needs gravity off. Set enabled = false in [gravity].")
+        if self.gravity.mesh and not self.box:
+            raise InputError("gravity.mesh belongs to a periodic run. Leave it out, or add a [box].")
         if self.box and self.external:
             raise InputError("An [[external]] potential is not periodic. Leave out either it or the [box].")
         if len(self.initial) >= MOST_COMPONENTS:

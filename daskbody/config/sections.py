@@ -1,17 +1,21 @@
 """The [gravity], [time], [output] and [box] tables."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from daskbody.config.fields import (
+    DerivingSection,
     Duration,
+    Integer,
     Interval,
     Length,
     Number,
     OneOrMore,
     PositiveNumber,
+    Redshift,
     Section,
     Species,
     Time,
@@ -37,6 +41,8 @@ class Gravity(Section):
 
     enabled: bool = True
     softening: Softening | None = None
+    max_physical_softening: Softening | None = None
+    mesh: Annotated[Integer, Field(ge=16, le=8192)] | None = None
     opening_angle: Annotated[Number, Field(ge=0, le=1)] = OPENING_ANGLE
     step_accuracy: Annotated[PositiveNumber, Field(le=1)] = 0.025
 
@@ -57,16 +63,24 @@ class Gravity(Section):
             )
         return self.softening.get(species, 0.0)
 
+    def max_physical_softening_of(self, species: str) -> float:
+        """The cap on a species' comoving softening times a; infinite if it has none."""
+        cap = self.max_physical_softening
+        return (cap.get(species) if isinstance(cap, dict) else cap) or math.inf
 
-class Timing(Section):
-    """When the run starts and ends, and its longest step."""
+
+class Timing(DerivingSection):
+    """When the run starts and ends, and its longest step. With [cosmology], times are cosmic ages."""
 
     start: Time | None = None  # of the clock, for a run that branches off another
-    end: Time
+    start_redshift: Redshift | None = None
+    end: Time = Field(default=None)  # type: ignore[assignment]  # derived from end_redshift
+    end_redshift: Redshift | None = None
     max_step: Interval | None = None
     step: Interval | None = None
+    max_step_ln_a: Annotated[Number, Field(ge=1e-6, le=1)] | None = None
 
-    alternatives = (("max_step", "step"),)
+    alternatives = (("max_step", "step"), ("end", "end_redshift"))
 
 
 class Output(Section):
@@ -74,10 +88,11 @@ class Output(Section):
 
     every: Interval | None = None
     times: Annotated[tuple[Time, ...], OneOrMore] | None = None
+    redshifts: Annotated[tuple[Redshift, ...], OneOrMore] | None = None
     checkpoint_every: Duration = 600.0
     precision: Literal["float64", "float32"] = "float64"
 
-    alternatives = (("every", "times"),)
+    alternatives = (("every", "times", "redshifts"),)
 
 
 class PeriodicBox(Section):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from daskbody.config import Config
+from daskbody.config.comoving import check_agreement
 from daskbody.config.components import Point, UniformBox
 from daskbody.config.file_entry import FileEntry
 from daskbody.config.particles import Particles
@@ -50,6 +51,8 @@ def plan_initial(config: Config, particles: Particles | Sequence[Particles] | No
     counts: Counter[str] = Counter()
     for source in sources:
         counts += Counter(source.counts)
+        if source.cosmology:
+            check_agreement(config, source.cosmology)
     _check_counts(config, counts)
     species, shifts = tuple(counts), _id_shifts(sources)
     pieces: list[Callable[[], Batch]] = []

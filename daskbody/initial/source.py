@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from daskbody.config.cosmology import StatedCosmology
 from daskbody.config.particles import Particles
 
 PIECE_SIZE = 2**17  # of generated components; changing it changes their random numbers
@@ -26,6 +27,7 @@ class Source:
     counts: dict[str, int]  # by species
     id_range: tuple[int, int] | None  # the lowest and the highest
     pieces: tuple[Piece, ...]
+    cosmology: StatedCosmology | None = None  # checked against the run's
 
 
 def generated(

@@ -6,6 +6,9 @@ Importing astropy takes longer than the rest of a run's start, so it is asked on
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -85,6 +88,23 @@ _FACTOR = re.compile(
 )
 
 
+_HUBBLE_PARAM: ContextVar[float | None] = ContextVar("h", default=None)
+
+
+@contextmanager
+def using_h(hubble_param: float | None) -> Iterator[None]:
+    """Within this, units such as Mpc/h are read with this value of h. Elsewhere they are refused."""
+    token = _HUBBLE_PARAM.set(hubble_param)
+    try:
+        yield
+    finally:
+        _HUBBLE_PARAM.reset(token)
+
+
+def holds_h(text: str) -> bool:
+    return bool(_HUBBLE.search(plain(text)))
+
+
 def parse(text: object, dimension: str) -> float:
     """The value of a number with its unit, in the unit used inside. Objects go through quantities.py."""
     noun, _, example = _DIMENSIONS[dimension]
@@ -137,11 +157,8 @@ def _wall_clock(written: str) -> str:
 
 def _size(written: str, dimension: str) -> Fraction:
     noun, inside, example = _DIMENSIONS[dimension]
-    if _HUBBLE.search(written):
-        raise InputError(
-            f'The unit "{written}" has an h in it, and daskbody knows no Hubble parameter. '
-            f'Put in your value of h and give the physical value, such as "{example}".'
-        )
+    if found := _HUBBLE.search(written):
+        _check_h(found, written, dimension)
     spelt = re.sub(r" per ", "/", _SOLAR_MASS.sub("Msun", written).replace("°", "deg"), flags=re.IGNORECASE)
     spelt = re.sub(r"kms(?=\W*-1)", "km s", spelt, flags=re.IGNORECASE)
     unit = _product(spelt, f'Give {noun}, such as "{example}".')
@@ -149,6 +166,20 @@ def _size(written: str, dimension: str) -> Fraction:
     if any(ratio.powers) or not 1e-200 < ratio.size < 1e200:
         raise InputError(f'"{written}" is not the unit of {noun}. Give one such as "{example}".')
     return ratio.size
+
+
+def _check_h(found: re.Match[str], written: str, dimension: str) -> None:
+    example = _DIMENSIONS[dimension][2]
+    if _HUBBLE_PARAM.get() is None:
+        raise InputError(
+            f'The unit "{written}" has an h in it, and only a run with [cosmology] has a Hubble parameter. '
+            f'Put in your value of h and give the physical value, such as "{example}".'
+        )
+    if found[1] or dimension not in ("length", "mass", "density"):
+        raise InputError(
+            f'The unit "{written}" has an h in it. Only lengths, masses and densities may, as in "32 Mpc/h", '
+            f'and it is H₀ over 100 km/s/Mpc. Give a value such as "{example}".'
+        )
 
 
 def _product(written: str, advice: str) -> _Unit:
@@ -166,6 +197,8 @@ def _product(written: str, advice: str) -> _Unit:
 
 
 def _named(name: str, advice: str) -> _Unit:
+    if name.lower() == "h" and (hubble_param := _HUBBLE_PARAM.get()):
+        return _Unit(Fraction(hubble_param), _ONE.powers)
     if name.lower() in _BY_LOWER_CASE:
         return _BY_LOWER_CASE[name.lower()]
     import astropy.units as u

@@ -77,6 +77,10 @@ def prepare(
 ) -> Prepared:
     config, path = load(source, overrides), store_path(store)
     creation.check_target(path, overwrite=overwrite)
+    if config.cosmology:
+        raise InputError("This version cannot run a [cosmology] yet.")
+    if config.box and config.gravity.enabled:
+        raise InputError("A periodic [box] needs gravity off. Set enabled = false in [gravity].")
 
     def check_room(count: int) -> None:
         place.check_this_machine(count)

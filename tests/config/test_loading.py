@@ -122,7 +122,6 @@ def test_what_people_save_gives_the_same_as_a_clean_file(saved, encoding):
         ('cutoff = "1626 kpc"', 'cutoff = "2 Mpc"\nconcentration = 5', "goes with virial_mass"),
         ('"0.1 Gyr"', '"0.1 yr"', r"1e\+10 snapshots.*100,000"),
         ('every = "0.1 Gyr"', 'times = ["2 Gyr"]', "after time.end"),
-        ("[output]", '[box]\nsize = "1 kpc"\n[output]', "needs gravity off"),
     ],
 )
 def test_a_wrong_setting_gets_one_line_that_names_the_file_and_the_cause(saved, old, new, message):
