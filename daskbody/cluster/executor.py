@@ -2,29 +2,32 @@
 
 import asyncio
 import concurrent.futures
+import contextlib
 import itertools
 import uuid
 import warnings
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
 from typing import Any
 
 import dask
 from dask.task_spec import TaskRef
-from distributed import Future, KilledWorker, span, wait
+from distributed import Future, KilledWorker, span
 
-from daskbody.cluster.lineage import BATCH_SECONDS, CutLineage
-from daskbody.cluster.placement import place
+from daskbody.cluster.lineage import BATCH_SECONDS, CloseMailboxes, CutLineage, equip_worker
+from daskbody.cluster.mailboxes import ABANDONED, MessagesLost
+from daskbody.cluster.peers import UNDELIVERED
+from daskbody.cluster.placement import Placement, place
 from daskbody.cluster.submission import Submission
 from daskbody.cluster.workers import LOOK_EVERY, WorkerSet
 from daskbody.execution.executor import WorkLost
-from daskbody.execution.graph import Graph, Persisted
+from daskbody.execution.graph import Graph, Key, Persisted
 
 ATTEMPTS = 5  # of one graph whose inputs outlive the workers that run it
 
 
 class _Disturbed(Exception):
-    """A worker left while the graph ran."""
+    """A worker left while the graph ran, or a message was lost."""
 
 
 class DistributedExecutor:
@@ -39,6 +42,7 @@ class DistributedExecutor:
         with span("daskbody"):  # One for the run, or the scheduler would open and keep one for each graph.
             self._span = dask.get_annotations()["span"]
         client.register_plugin(CutLineage())
+        client.register_plugin(CloseMailboxes())
         client.scheduler_comm.interval = BATCH_SECONDS
 
     def compute(
@@ -52,34 +56,43 @@ class DistributedExecutor:
             _check_inputs(graph)
             try:
                 return self._attempt(graph, keep, fetch, self._worker_set.wait(1))
-            except _Disturbed:
+            except _Disturbed as disturbance:
                 self._constants.clear()
                 self._worker_set.look(now=True)
+                if isinstance(disturbance.__cause__, MessagesLost):
+                    self._equip_again()
         raise WorkLost
 
     def _attempt(
         self, graph: Graph, keep: Sequence[TaskRef], fetch: Sequence[TaskRef], workers: list[str]
     ) -> tuple[list[Persisted], list[Any]]:
-        wire = Submission(graph, next(self._tags), self._known_constants())
+        placement = place(graph.tasks, workers, self.chunks)
+        wanted = [task.key for task in (*keep, *fetch)]
+        wire = Submission(graph, wanted, placement, next(self._tags), self._known_constants())
         kept, fetched = ([wire.key(task.key) for task in tasks] for tasks in (keep, fetch))
         constants = {key: value for value, key in wire.constants.values() if key in wire.tasks}
-        keys = list({*kept, *fetched, *constants})
-        placement = place(graph.tasks, workers, self.chunks)
-        with (
-            dask.annotate(workers=placement, priority=placement.priority, span=self._span),
-            warnings.catch_warnings(),
-        ):
-            warnings.filterwarnings("ignore", "Sending large graph")  # particles given as arrays, sent once
-            futures = dict(zip(keys, self._client.get(wire.tasks, keys, sync=False), strict=True))
+        futures = self._submit(wire, placement, {*kept, *fetched, *constants, *wire.senders})
         try:
-            values = self._watch(graph, workers, list(futures.values()), [futures[key] for key in fetched])
+            running = self._finish(list(futures.values()), [futures[key] for key in fetched])
+            values = self._watch(running, lambda: self._check(graph, wire.tag, workers, futures.values()))
         except BaseException:
+            self._abandon(wire.tag)
             for future in futures.values():  # The traceback would keep them, and their tasks, alive.
                 future.release()
             raise
         for key, value in constants.items():
             self._constants[id(value)] = weakref.ref(value), futures[key]
         return [Persisted(key[:-1], futures[key]) for key in kept], values
+
+    def _submit(self, wire: Submission, placement: Placement, asked: set[Key]) -> dict[Key, Future]:
+        """The futures come in the graph's order."""
+        keys = [*(asked - wire.tasks.keys()), *(key for key in wire.tasks if key in asked)]
+        with (
+            dask.annotate(workers=placement, priority=placement.priority, span=self._span),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", "Sending large graph")  # particles given as arrays, sent once
+            return dict(zip(keys, self._client.get(wire.tasks, keys, sync=False), strict=True))
 
     def _known_constants(self) -> dict[int, Any]:
         self._constants = {
@@ -89,35 +102,61 @@ class DistributedExecutor:
         }
         return {identity: future.key for identity, (_, future) in self._constants.items()}
 
-    def _watch(self, graph: Graph, workers: list[str], futures: list[Future], fetched: list[Future]) -> list:
-        """Wait for the graph. A task whose worker has gone would wait for ever, so keep an eye on them."""
-        running = asyncio.run_coroutine_threadsafe(
-            self._finish(futures, fetched), self._client.loop.asyncio_loop
-        )
+    def _watch(self, finishing: Coroutine[Any, Any, list], check: Callable[[], None]) -> list:
+        running = asyncio.run_coroutine_threadsafe(finishing, self._client.loop.asyncio_loop)
         try:
             while not concurrent.futures.wait([running], LOOK_EVERY).done:
-                self._worker_set.look()
-                _check_inputs(graph)
-                if not set(workers) <= set(self._worker_set.present):
-                    raise _Disturbed
+                check()
             return running.result()
         finally:
             running.cancel()
 
-    async def _finish(self, futures: list[Future], fetched: list[Future]) -> list:
-        client = self._client
+    def _check(self, graph: Graph, tag: str, workers: list[str], futures: Iterable[Future]) -> None:
+        """A task would wait for ever if its worker has gone, or one of its senders, or a message."""
+        self._worker_set.look()
+        _check_inputs(graph)
+        if not set(workers) <= set(self._worker_set.present):
+            raise _Disturbed
+        for future in futures:
+            _check_task(future)
         try:
-            with client.as_current():
-                await wait(futures)
-            failed = [future for future in futures if future.status == "error"]
-            parcels = await client.gather(failed[:1] or fetched, asynchronous=True)
-        except (concurrent.futures.CancelledError, KilledWorker):
-            raise _Disturbed from None
+            undelivered = self._client.get_events(UNDELIVERED)
         except OSError:
-            if client.status == "running" and any(future.status == "error" for future in futures):
-                raise  # a task's own, such as a full disk
             raise _Disturbed from None
-        return [parcel.value for parcel in parcels]
+        if any(tag in tags for _, tags in undelivered):
+            raise _Disturbed
+
+    async def _finish(self, futures: list[Future], fetched: list[Future]) -> list:
+        """Wait in the graph's order and stop at the first failure, since that task's readers never start."""
+        for future in futures:
+            await future._state.wait()
+            _check_task(future)
+            if future.status == "error":
+                raise future._state.exception.with_traceback(future._state.traceback)
+        try:
+            payloads = await self._client.gather(fetched, asynchronous=True)
+        except (concurrent.futures.CancelledError, KilledWorker, MessagesLost, OSError):
+            raise _Disturbed from None
+        return [payload.value for payload in payloads]
+
+    def _abandon(self, tag: str) -> None:
+        """Have the workers drop the graph's messages. Without a scheduler they end, or have been told."""
+        if self._client.status == "running":
+            with contextlib.suppress(OSError, concurrent.futures.CancelledError):
+                self._client.log_event(ABANDONED, tag)
+
+    def _equip_again(self) -> None:
+        """A nanny may have put a new process at the address of a lost one."""
+        with contextlib.suppress(OSError):
+            self._client.run(equip_worker, workers=list(self._worker_set.present), on_error="ignore")
+
+
+def _check_task(future: Future) -> None:
+    """Raise if a task has failed for want of a worker or a message, and not by an error of its own."""
+    if future.status in ("lost", "cancelled"):
+        raise _Disturbed
+    if future.status == "error" and isinstance(future._state.exception, KilledWorker | MessagesLost):
+        raise _Disturbed from future._state.exception
 
 
 def _check_inputs(graph: Graph) -> None:

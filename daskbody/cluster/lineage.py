@@ -3,16 +3,20 @@
 This file uses their internals. tests/cluster/test_executor.py pins what it relies on.
 """
 
+from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 from dask.utils import key_split
 from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 
+from daskbody.cluster.mailboxes import ABANDONED, Mailboxes
 from daskbody.cluster.submission import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
 BATCH_SECONDS = 0.0
 _REMEMBERED_KEYS = 2000
+_RECENT_GRAPHS = 16
 
 
 class CutLineage(SchedulerPlugin):
@@ -46,6 +50,34 @@ class CutLineage(SchedulerPlugin):
         _trim_key_cache()
 
 
+class CloseMailboxes(SchedulerPlugin):
+    """Tells the workers of graphs that will not finish: a client has abandoned them, or has gone."""
+
+    name = "daskbody-mailboxes"
+    idempotent = True
+
+    def start(self, scheduler: Any) -> None:
+        self._scheduler = scheduler
+        self._recent: dict[str, deque[str]] = {}  # tags, by client
+
+    def update_graph(self, scheduler: Any, *, client: str, keys: set, **_: Any) -> None:
+        if is_ours(key := next(iter(keys), None)):
+            self._recent.setdefault(client, deque(maxlen=_RECENT_GRAPHS)).append(key[-1])
+
+    def log_event(self, topic: str, msg: Any) -> None:
+        if topic == ABANDONED:
+            self._close([msg])
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client in self._recent:
+            self._close(self._recent.pop(client))
+
+    def _close(self, tags: Iterable[str]) -> None:
+        """As keys to free, which a worker without mailboxes ignores."""
+        order = {"op": "free-keys", "keys": [(ABANDONED, tag) for tag in tags], "stimulus_id": ABANDONED}
+        self._scheduler.send_all({}, {worker: [dict(order)] for worker in self._scheduler.workers})
+
+
 class CutWorkerLineage(WorkerPlugin):
     """A worker keeps its record of a task for as long as that of any descendant, and so since the start."""
 
@@ -66,7 +98,10 @@ class CutWorkerLineage(WorkerPlugin):
 
 
 async def equip_worker(dask_worker: Any) -> None:
-    await dask_worker.plugin_add(CutWorkerLineage(), catch_errors=False)
+    """Another run may be using the worker, so what is there stays."""
+    for plugin in (CutWorkerLineage(), Mailboxes()):
+        if plugin.name not in dask_worker.plugins:
+            await dask_worker.plugin_add(plugin, name=plugin.name, catch_errors=False)
 
 
 def _trim_records(scheduler: Any, span_id: str | None) -> None:

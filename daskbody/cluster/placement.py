@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from daskbody.execution.graph import Key
 
@@ -24,8 +25,14 @@ class Placement:
 
 
 def place(keys: Iterable[Key], workers: Sequence[str], chunks: int | None) -> Placement:
-    """Where the chunk count is not known yet, all chunks are at work, and the graph itself shows it."""
-    places: dict[str, int] = {}
+    """Where the chunk count is not known yet, the graph itself shows it.
+
+    A stage that leaves out the last chunks is placed like the wider stages before and after it, so that no
+    chunk changes its worker within a step.
+    """
+    widths: dict[str, int] = {}
     for stage, _, index, *_ in keys:
-        places[stage] = max(places.get(stage, chunks or 1), index + 1)
-    return Placement(tuple(workers), places)
+        widths[stage] = max(widths.get(stage, chunks or 1), index + 1)
+    before = accumulate(widths.values(), max)
+    after = reversed(list(accumulate(reversed(widths.values()), max)))
+    return Placement(tuple(workers), dict(zip(widths, map(min, before, after), strict=True)))

@@ -3,7 +3,7 @@
 import dataclasses
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,12 +26,40 @@ def size_of(value: Any) -> int:
     return sys.getsizeof(value)
 
 
-class Payload:
-    """A task's result. Its large arrays go without a copy, and arrive aligned and as writable as they left.
+@dataclass(frozen=True)
+class Pickled:
+    """A value in transit. Large arrays go without a copy, and arrive aligned and as writable as they left.
 
     distributed may put an array at any offset in a message. NumPy sums a misaligned array in another order,
     which would make a run's last bits depend on where its tasks ran.
     """
+
+    pickle: bytes
+    buffers: Sequence[Any]
+
+    @classmethod
+    def of(cls, value: Any) -> "Pickled":
+        large: list[np.ndarray] = []
+
+        def in_line(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < SEPARATE_FROM:
+                return True
+            large.append(np.frombuffer(buffer.raw(), np.uint8))
+            return False
+
+        return cls(pickle.dumps(value, protocol=5, buffer_callback=in_line), large)
+
+    def load(self) -> Any:
+        return pickle.loads(self.pickle, buffers=map(_aligned, self.buffers))
+
+
+def _aligned(buffer: Any) -> np.ndarray:
+    octets = np.frombuffer(buffer, np.uint8)
+    return octets if octets.flags.writeable and octets.ctypes.data % ALIGNMENT == 0 else octets.copy()
+
+
+class Payload:
+    """A task's result, which tells Dask its size and travels as `Pickled`."""
 
     __slots__ = ("value",)
 
@@ -42,24 +70,12 @@ class Payload:
         return size_of(self.value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        large: list[np.ndarray] = []
-
-        def in_line(buffer: pickle.PickleBuffer) -> bool:
-            if buffer.raw().nbytes < SEPARATE_FROM:
-                return True
-            large.append(np.frombuffer(buffer.raw(), np.uint8))
-            return False
-
-        return _unpack, (pickle.dumps(self.value, protocol=5, buffer_callback=in_line), *large)
+        pickled = Pickled.of(self.value)
+        return _unpack, (pickled.pickle, *pickled.buffers)
 
 
 def _unpack(pickled: bytes, *buffers: Any) -> Payload:
-    return Payload(pickle.loads(pickled, buffers=map(_aligned, buffers)))
-
-
-def _aligned(buffer: Any) -> np.ndarray:
-    octets = np.frombuffer(buffer, np.uint8)
-    return octets if octets.flags.writeable and octets.ctypes.data % ALIGNMENT == 0 else octets.copy()
+    return Payload(Pickled(pickled, buffers).load())
 
 
 @dataclass(frozen=True)
@@ -69,8 +85,24 @@ class Slot:
     index: int
 
 
+@dataclass(frozen=True)
+class PartSlot:
+    """Stands in a call's arguments for a `Message`. Its sender and its address go by numbers."""
+
+    sender: int
+    address: int
+
+
+@dataclass(frozen=True)
+class InboxSlot:
+    """Stands for a list of `Message`s to one address."""
+
+    senders: tuple[int, ...]
+    address: int
+
+
 class Slots(list):
-    """A list among a call's arguments that may hold `Slot`s."""
+    """A list among a call's arguments that may hold slots."""
 
 
 def seal(function: Callable[..., Any], arguments: list[Any]) -> bytes:
@@ -80,14 +112,23 @@ def seal(function: Callable[..., Any], arguments: list[Any]) -> bytes:
     return dumps((function, Slots(arguments)))
 
 
-def _filled(argument: Any, inputs: tuple[Payload, ...]) -> Any:
+def _filled(argument: Any, inputs: tuple[Payload, ...], take: Any) -> Any:
     """As a closure this would refer to itself, and hold the inputs until the garbage collector next runs."""
     if isinstance(argument, Slot):
         return inputs[argument.index].value
-    return [_filled(item, inputs) for item in argument] if isinstance(argument, Slots) else argument
+    if isinstance(argument, PartSlot):
+        return take(argument.sender, argument.address)
+    if isinstance(argument, InboxSlot):
+        return [take(sender, argument.address) for sender in argument.senders]
+    return [_filled(item, inputs, take) for item in argument] if isinstance(argument, Slots) else argument
+
+
+def invoke(sealed: bytes, inputs: tuple[Payload, ...], take: Callable[[int, int], Any] | None = None) -> Any:
+    """Make a sealed call. `take(sender, address)` gives the parts of messages."""
+    function, arguments = pickle.loads(sealed)
+    return function(*_filled(arguments, inputs, take))
 
 
 def call(sealed: bytes, *inputs: Payload) -> Payload:
-    """The body of every task on a worker."""
-    function, arguments = pickle.loads(sealed)
-    return Payload(function(*_filled(arguments, inputs)))
+    """The body of a task that neither sends nor reads messages."""
+    return Payload(invoke(sealed, inputs))

@@ -1,13 +1,16 @@
 """Turn one of the engine's graphs into the tasks that a distributed scheduler is given."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from daskbody.cluster.serialization import Slot, Slots, call, seal, size_of
-from daskbody.execution.graph import Graph, Key
+from daskbody.cluster.mailboxes import Envelope, exchange
+from daskbody.cluster.placement import Placement
+from daskbody.cluster.serialization import InboxSlot, PartSlot, Slot, Slots, call, seal, size_of
+from daskbody.execution.graph import Graph, Key, receive
 
 TAG_PREFIX = "daskbody-"
 CONSTANT_FROM = 2**13  # bytes
@@ -25,43 +28,101 @@ class _TaggedTask(Task):
         return self.key
 
 
+@dataclasses.dataclass
+class _Call:
+    """One task, with slots in place of what it is given by others."""
+
+    sealed: bytes = b""
+    inputs: list[TaskRef] = dataclasses.field(default_factory=list)
+    senders: set[int] = dataclasses.field(default_factory=set)
+
+
 class Submission:
-    """The graph's tasks, with a tag at the end of each key.
+    """The tasks that `wanted` needs, with a tag at the end of each key.
 
     The tag is new for each submission, so that neither a rerun nor another run on the same scheduler is ever
     handed a result that only has the same name.
 
-    A large frozen dataclass among the arguments, such as the run's rules with their tables, becomes a task of
-    its own. `known` holds the keys of those that the workers have already, by the object's id.
+    A `Message` is no dependency here: the mailboxes see to it. So the client must ask for the `senders` too.
+
+    A large frozen dataclass among the arguments, such as the run's parameters with their tables, becomes a
+    task of its own. `known` holds the keys of those that the workers have already, by the object's id.
     """
 
-    def __init__(self, graph: Graph, tag: str, known: Mapping[int, Key]) -> None:
+    def __init__(
+        self, graph: Graph, wanted: Sequence[Any], placement: Placement, tag: str, known: Mapping[int, Key]
+    ) -> None:
+        self.tag = TAG_PREFIX + tag
         self.tasks: dict[Key, Task] = {}
         self.constants: dict[int, tuple[Any, Key]] = {}  # all that this graph uses
-        self._graph, self._tag, self._known = graph, TAG_PREFIX + tag, known
+        self._graph, self._known = graph, known
         self._small: set[int] = set()
-        for task in graph.tasks.values():
-            inputs: list[TaskRef] = []
-            arguments = [self._argument(value, inputs) for value in task.args]
-            self._add(self.key(task.key), seal(task.func, arguments), inputs)
+        self._numbers = {key: number for number, key in enumerate(graph.tasks)}
+        self._addresses: dict[Hashable, int] = {}
+        self._routes: dict[int, dict[Hashable, tuple[int, str]]] = defaultdict(dict)  # by sender
+        self._returning = set(wanted)
+
+        calls: dict[Key, _Call] = {}
+        for key, task in reversed(graph.tasks.items()):  # readers before their senders
+            if key in self._returning or self._numbers[key] in self._routes:
+                made = calls[key] = _Call()
+                made.sealed = seal(task.func, [self._argument(v, made, placement(key)) for v in task.args])
+        self.senders = [self.key(key) for key in calls if self._numbers[key] in self._routes]
+        self._add_tasks(calls, placement)
 
     def key(self, key: Any) -> Key:
         held = self._graph.inputs.get(key)
-        return (*key, self._tag) if held is None else held.payload.key
+        return (*key, self.tag) if held is None else held.payload.key
 
-    def _add(self, key: Key, sealed: bytes, inputs: list[TaskRef]) -> None:
-        self.tasks[key] = _TaggedTask(key, call, sealed, *inputs)
+    def _add_tasks(self, calls: dict[Key, _Call], placement: Placement) -> None:
+        """In the graph's order, in which each task comes after all that it waits for."""
+        exchanging = {
+            key: placement(key)
+            for key, made in calls.items()
+            if made.senders or self._numbers[key] in self._routes
+        }
+        tasks_on = Counter(exchanging.values())
+        for key, made in reversed(calls.items()):
+            body: tuple[Any, ...] = (call,)
+            if key in exchanging:
+                number = self._numbers[key]
+                routes, here = self._routes.get(number, {}), tasks_on[exchanging[key]]
+                envelope = Envelope(
+                    self.tag, number, tuple(made.senders), routes, here, key in self._returning
+                )
+                body = exchange, envelope
+            self.tasks[self.key(key)] = _TaggedTask(self.key(key), *body, made.sealed, *made.inputs)
 
-    def _argument(self, value: Any, inputs: list[TaskRef]) -> Any:
+    def _argument(self, value: Any, made: _Call, worker: str) -> Any:
+        if _is_message(value):
+            (sender,), address = self._route([value], made, worker)
+            return PartSlot(sender, address)
         if isinstance(value, List):
-            return Slots(self._argument(item, inputs) for item in value.args)
+            if all(map(_is_message, value.args)) and len({item.args[1].value for item in value.args}) == 1:
+                return InboxSlot(*self._route(value.args, made, worker))
+            return Slots(self._argument(item, made, worker) for item in value.args)
         if isinstance(value, DataNode):
             return value.value
+        if isinstance(value, TaskRef):
+            self._returning.add(value.key)
         key = self.key(value.key) if isinstance(value, TaskRef) else self._constant(value)
         if key is None:
             return value
-        inputs.append(TaskRef(key))
-        return Slot(len(inputs) - 1)
+        made.inputs.append(TaskRef(key))
+        return Slot(len(made.inputs) - 1)
+
+    def _route(self, messages: Sequence[Any], made: _Call, worker: str) -> tuple[tuple[int, ...], int]:
+        """Tell the senders of messages to one address where their reader is. Returns all their numbers."""
+        address = messages[0].args[1].value
+        route = self._addresses.setdefault(address, len(self._addresses)), worker
+        senders = tuple(self._numbers[message.args[0].key] for message in messages)
+        for message, sender in zip(messages, senders, strict=True):
+            routes = self._routes[sender]
+            if address in routes:
+                raise ValueError(f"The part {address!r} of {message.args[0].key} has two readers.")
+            routes[address] = route
+        made.senders.update(senders)
+        return senders, route[0]
 
     def _constant(self, value: Any) -> Key | None:
         identity = id(value)
@@ -74,10 +135,14 @@ class Submission:
             if size_of(value) < CONSTANT_FROM:
                 self._small.add(identity)
                 return None
-            key = ("constants", len(self.constants), 0, self._tag)
-            self._add(key, seal(_itself, [value]), [])
+            key = ("constants", len(self.constants), 0, self.tag)
+            self.tasks[key] = _TaggedTask(key, call, seal(_itself, [value]))
         self.constants[identity] = value, key
         return key
+
+
+def _is_message(value: Any) -> bool:
+    return type(value) is Task and value.func is receive
 
 
 def _is_frozen(value: Any) -> bool:

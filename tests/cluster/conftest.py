@@ -7,6 +7,8 @@ import pytest
 from cluster.runs import CHUNKS, HALO, results
 
 import daskbody
+from daskbody import config
+from daskbody.cluster.launch import connect
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +23,15 @@ def undisturbed(halo, tmp_path_factory):
     store = tmp_path_factory.mktemp("undisturbed") / "halo.zarr"
     daskbody.run(halo, store, chunks=CHUNKS, threads=1, progress=False)
     return results(store)
+
+
+@pytest.fixture(scope="module")
+def session(halo, tmp_path_factory):
+    """Two local worker processes, for graphs that need no engine."""
+    folder = tmp_path_factory.mktemp("executor")
+    with connect(config.load(halo), folder / "run.zarr", cluster="local", workers=2, threads=1) as session:
+        session.check_workers(folder)
+        yield session
 
 
 @pytest.fixture(scope="session")

@@ -16,20 +16,10 @@ import psutil
 import pytest
 from cluster.runs import batch, wait_until, workers_of
 
-from daskbody import config
-from daskbody.cluster.launch import connect
 from daskbody.cluster.serialization import Payload, Slot, Slots, call, seal
 from daskbody.core.errors import InputError, RunError
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph
-
-
-@pytest.fixture(scope="module")
-def session(halo, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("executor")
-    with connect(config.load(halo), folder / "run.zarr", cluster="local", workers=2, threads=1) as session:
-        session.check_workers(folder)
-        yield session
 
 
 def each(session, function, items, *arguments, keep=False):
