@@ -10,10 +10,9 @@ from daskbody.core.errors import AccuracyWarning, InputError, RunError
 from daskbody.core.version import __version__
 
 if TYPE_CHECKING:
-    from daskbody.api import open, resume, run
+    from daskbody.api import accelerations, open, resume, run
     from daskbody.config import Config
     from daskbody.config.particles import Particles
-    from daskbody.engine.gravity.accelerations import accelerations
 
 __all__ = [
     "AccuracyWarning",
@@ -32,7 +31,7 @@ __all__ = [
 _HOMES = {
     "Config": "config",
     "Particles": "config.particles",
-    "accelerations": "engine.gravity.accelerations",
+    "accelerations": "api",
     "open": "api",
     "resume": "api",
     "run": "api",

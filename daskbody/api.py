@@ -1,10 +1,11 @@
-"""The public functions: run, resume and open."""
+"""The public functions: run, resume, open and accelerations."""
 
 import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import numpy
     import xarray
 
     from daskbody.config.loading import Source
@@ -98,6 +99,26 @@ def open(store: StorePath) -> "xarray.Dataset":
 
         return open_sweep(path)
     return xarray.open_zarr(path, consolidated=True)
+
+
+def accelerations(
+    position: Any, mass: Any, softening: Any, threads: int | None = None, chunks: int = 1
+) -> "numpy.ndarray":
+    """The tree's gravitational acceleration of each particle, as plain numbers in (km/s)²/kpc.
+
+    `position` has the shape (particles, 3). `mass` and the Plummer-equivalent `softening` are each one value,
+    or one for each particle. Plain numbers are in kpc and Msun, and quantities are converted.
+    """
+    from daskbody.engine.gravity import accelerations as tree
+    from daskbody.parsing import quantities
+
+    return tree.accelerations(
+        quantities.array("position", position, "length"),
+        quantities.array("mass", mass, "mass"),
+        quantities.array("softening", softening, "length"),
+        threads=None if threads is None else quantities.count("threads", threads),
+        chunks=quantities.count("chunks", chunks),
+    )
 
 
 def _run(

@@ -20,7 +20,7 @@ from pydantic import (
 
 from daskbody.config.species import species_name
 from daskbody.core.errors import InputError
-from daskbody.parsing import units
+from daskbody.parsing import quantities, units
 from daskbody.parsing.text import plain_name, plain_number, suggest
 
 
@@ -131,7 +131,7 @@ def absolute_path(value: object, folder: Path) -> str:
 
 def quantity(dimension: str) -> BeforeValidator:
     """Reads a value with its unit."""
-    return BeforeValidator(lambda value: units.parse(value, dimension))
+    return BeforeValidator(lambda value: quantities.setting(value, dimension))
 
 
 def with_unit(dimension: str) -> PlainSerializer:
@@ -143,6 +143,8 @@ def vector(dimension: str) -> BeforeValidator:
     """Reads three values, each with its unit; a zero needs none."""
 
     def read(values: Any) -> tuple[str, ...]:
+        if quantities.has_unit(values):
+            values = quantities.items(values)
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or len(values) != 3:
             unit = units.write(0, dimension).split()[1]
             raise InputError(f'This needs three values, such as ["100 {unit}", "0 {unit}", "0 {unit}"].')
@@ -192,6 +194,8 @@ def by_kind(*kinds: str) -> BeforeValidator:
 
 
 def _listed(value: Any) -> Any:
+    if quantities.has_unit(value):
+        return quantities.items(value)
     is_single = isinstance(value, str | Mapping | Section) or not hasattr(value, "__iter__")
     return (value,) if is_single else tuple(value)
 

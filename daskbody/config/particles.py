@@ -7,12 +7,12 @@ import numpy as np
 
 from daskbody.config.species import DARK_MATTER, species_name
 from daskbody.core.errors import InputError
-from daskbody.parsing import units
+from daskbody.parsing import quantities
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Particles:
-    """Particles in kpc, km/s and Msun. Arrays that carry their own units (astropy, xarray) are converted.
+    """Particles in kpc, km/s and Msun. Quantities are converted, and all arrays are copied.
 
     `position` and `velocity` have the shape (n, 3). `mass` and `species` are one value for all, or one
     for each. `id` holds distinct integers that are not negative; without it the particles are numbered.
@@ -27,8 +27,8 @@ class Particles:
     def __init__(
         self, position: Any, velocity: Any, mass: Any, species: Any = DARK_MATTER, id: Any = None
     ) -> None:
-        position = _numbers("position", position, "length")
-        velocity = _numbers("velocity", velocity, "velocity")
+        position = quantities.array("position", position, "length")
+        velocity = quantities.array("velocity", velocity, "velocity")
         if position.ndim != 2 or position.shape[1] != 3:
             raise InputError(f"position has the shape {position.shape}, and needs (n, 3): a row a particle.")
         if velocity.shape != position.shape:
@@ -36,7 +36,7 @@ class Particles:
                 f"velocity has the shape {velocity.shape}, and needs {position.shape} as position."
             )
         count = len(position)
-        mass = _one_each("mass", _numbers("mass", mass, "mass"), count)
+        mass = _one_each("mass", quantities.array("mass", mass, "mass"), count)
         _require("position", position, np.isfinite(position).all(axis=1), "finite")
         _require("velocity", velocity, np.isfinite(velocity).all(axis=1), "finite")
         _require("mass", mass, np.isfinite(mass) & (mass > 0), "finite and positive")
@@ -55,20 +55,6 @@ class Particles:
 
     def __repr__(self) -> str:
         return f"<Particles: {len(self):,}, with {self.mass.sum():.4g} Msun in all>"
-
-
-def _numbers(name: str, values: Any, dimension: str) -> np.ndarray:
-    # astropy says unit; xarray, unyt, pint and pynbody say units.
-    unit = getattr(values, "unit", None) or getattr(values, "units", None)
-    try:
-        if np.iscomplexobj(values) or np.ma.is_masked(values):
-            raise ValueError("some are complex or masked")
-        array = np.asarray(values, dtype=np.float64, order="C")
-        return array * units.factor(str(unit), dimension) if unit is not None and str(unit) else array
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} needs an array of real numbers ({error}).") from None
 
 
 def _one_each(name: str, values: np.ndarray, count: int) -> np.ndarray:

@@ -77,6 +77,15 @@ def setting(value: Any, dimension: str) -> float:
     return exact if math.isclose(exact, inside, rel_tol=1e-6) else inside
 
 
+def items(value: Any) -> tuple[Any, ...]:
+    """The values of an object with a unit, each with that unit. pynbody's own iteration would drop it."""
+    if not getattr(value, "ndim", 0):
+        return (value,)
+    if not isinstance(value, np.ndarray):
+        return tuple(value)
+    return tuple(value[index, ...] if not has_unit(each) else each for index, each in enumerate(value))
+
+
 def has_unit(value: Any) -> bool:
     """Whether this is an object that carries a unit. Text and lists are not."""
     return unit_libraries.stated_unit(value) is not None

@@ -1,5 +1,6 @@
 """Refuse, before any work, a run that cannot fit in memory or on disk."""
 
+import numbers
 import resource
 import shutil
 from contextlib import suppress
@@ -16,7 +17,7 @@ MOST_CHUNKS = 2**16
 
 def check_counts(**counts: object) -> None:
     for name, value in counts.items():
-        whole = hasattr(value, "__index__") and not isinstance(value, bool)
+        whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
         if value is not None and not (whole and 1 <= value <= MOST_CHUNKS):  # type: ignore[operator]
             raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {MOST_CHUNKS:,}.")
 

@@ -13,7 +13,7 @@ from daskbody.core.version import __version__
 from daskbody.io.store import checkpoints, creation
 from daskbody.io.store.lock import Lock
 from daskbody.io.store.reading import is_store, read_attributes
-from daskbody.parsing import units
+from daskbody.parsing import quantities, units
 from daskbody.runs import checks
 from daskbody.runs.progress import duration, reporter
 from daskbody.runs.signals import stop_requests
@@ -172,10 +172,10 @@ def stored_config(path: Path, until: object = None) -> Config:
         raise InputError(f"{path} is not the store of a single run, so it cannot be resumed.")
     if until is not None:
         try:
-            end = units.parse(until, "time")  # type: ignore[arg-type]
+            end = quantities.setting(until, "time")
         except InputError as error:
             raise InputError(f"until: {error}") from None
-        settings["time"]["end"] = until
+        settings["time"]["end"] = units.write(end, "time")
         if times := settings["output"].get("times"):
             settings["output"]["times"] = [t for t in times if units.parse(t, "time") <= end] or None
     return load(settings)
