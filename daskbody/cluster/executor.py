@@ -57,11 +57,12 @@ class DistributedExecutor:
             try:
                 return self._attempt(graph, keep, fetch, self._worker_set.wait(1))
             except _Disturbed as disturbance:
+                reason = str(disturbance)
                 self._constants.clear()
                 self._worker_set.look(now=True)
                 if isinstance(disturbance.__cause__, MessagesLost):
                     self._equip_again()
-        raise WorkLost
+        raise WorkLost(reason)
 
     def _attempt(
         self, graph: Graph, keep: Sequence[TaskRef], fetch: Sequence[TaskRef], workers: list[str]
@@ -123,8 +124,9 @@ class DistributedExecutor:
             undelivered = self._client.get_events(UNDELIVERED)
         except OSError:
             raise _Disturbed from None
-        if any(tag in tags for _, tags in undelivered):
-            raise _Disturbed
+        for _, event in undelivered:
+            if tag in event["tags"]:
+                raise _Disturbed(f"The worker at {event['from']} cannot reach the one at {event['to']}.")
 
     async def _finish(self, futures: list[Future], fetched: list[Future]) -> list:
         """Wait in the graph's order and stop at the first failure, since that task's readers never start."""

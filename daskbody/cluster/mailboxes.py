@@ -20,6 +20,7 @@ from daskbody.execution.graph import Key
 
 ABANDONED = "daskbody-abandoned"  # a topic of the scheduler's event log, and a key that workers are to free
 _REMEMBERED_GRAPHS = 1000
+_REPORT_WITHIN = 0.5  # seconds, for a finished task that the scheduler need not act on
 
 
 class MessagesLost(Exception):
@@ -56,6 +57,7 @@ class _Mailbox:
     awaited: dict[int, list[_Held]] = field(default_factory=dict)  # by sender
     started: set[int] = field(default_factory=set)
     finished: int = 0
+    only_sending: set[Key] = field(default_factory=set)  # tasks whose result nobody asks for
 
     def hold(self, order: dict[str, Any], senders: tuple[int, ...]) -> bool:
         """Keep an order if its task has senders to wait for."""
@@ -94,9 +96,12 @@ class Mailboxes(WorkerPlugin):
         handlers = worker.stream_handlers
         self._compute, self._free = handlers["compute-task"], handlers["free-keys"]
         handlers.update({"compute-task": self._hold, "free-keys": self._let_go})
+        self._reports: list[dict[str, Any]] = []
+        self._send, worker.batched_send = worker.batched_send, self._report
 
     def teardown(self, worker: Any) -> None:
         worker.stream_handlers.update({"compute-task": self._compute, "free-keys": self._free})
+        del worker.batched_send
         self._peers.close()
 
     def run(self, envelope: Envelope, sealed: bytes, inputs: tuple[Payload, ...]) -> Any:
@@ -148,6 +153,8 @@ class Mailboxes(WorkerPlugin):
         if getattr(task, "func", None) is exchange:
             envelope = task.args[0]
             mailbox = self._mailbox(envelope.tag)
+            if mailbox and not envelope.returns:
+                mailbox.only_sending.add(order["key"])
             if mailbox and mailbox.hold(order, envelope.senders):
                 return
         self._compute(**order)
@@ -159,6 +166,21 @@ class Mailboxes(WorkerPlugin):
             elif isinstance(key, tuple) and key[-1] in self.open:
                 self.open[key[-1]].held.pop(key, None)
         self._free(keys=keys, **details)
+
+    def _report(self, message: dict[str, Any]) -> None:
+        """Send to the scheduler. News that nothing waits for goes with the next message, which saves work."""
+        self._reports.append(message)
+        key = message["key"] if message["op"] == "task-finished" else None
+        mailbox = self.open.get(key[-1]) if isinstance(key, tuple) else None
+        if mailbox is None or key not in mailbox.only_sending:
+            self._flush()
+        elif len(self._reports) == 1:
+            self._worker.loop.call_later(_REPORT_WITHIN, self._flush)
+
+    def _flush(self) -> None:
+        reports, self._reports = self._reports, []
+        for message in reports:
+            self._send(message)
 
     def _mailbox(self, tag: str) -> _Mailbox | None:
         if tag not in self.open and tag not in self._closed:

@@ -12,7 +12,7 @@ from distributed.protocol import to_serialize
 from daskbody.cluster.serialization import Pickled
 
 OPERATION = "daskbody-messages"
-UNDELIVERED = "daskbody-undelivered"  # a topic of the scheduler's event log: lists of graphs' tags
+UNDELIVERED = "daskbody-undelivered"  # a topic of the scheduler's event log
 _RECENT_GRAPHS = 16
 
 
@@ -48,7 +48,8 @@ class Peers:
             connection.running.cancel()
 
     def _broken(self, address: str) -> None:
-        self._worker.log_event(UNDELIVERED, list(self._connections.pop(address).tags))
+        tags = list(self._connections.pop(address).tags)
+        self._worker.log_event(UNDELIVERED, {"tags": tags, "from": self._worker.address, "to": address})
 
     async def _listen(self, comm: Comm) -> None:
         try:
