@@ -8,7 +8,7 @@ import xarray as xr
 
 import daskbody.analysis  # noqa: F401  (registers ds.nbody)
 from daskbody import config
-from daskbody.config.components import Halo
+from daskbody.config.halo import Halo
 from daskbody.core.constants import KM_PER_S, G
 from reproduce.runs import CENTRAL_PARTICLES, COLLAPSE_FACTOR
 

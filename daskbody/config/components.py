@@ -1,6 +1,5 @@
 """The [[initial]] entries that daskbody generates itself."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -10,11 +9,9 @@ from daskbody.config.fields import (
     ORIGIN,
     Count,
     Density,
-    ExpansionRate,
     Length,
     Mass,
     Position,
-    PositiveNumber,
     Section,
     Species,
     Speed,
@@ -22,82 +19,11 @@ from daskbody.config.fields import (
     by_kind,
 )
 from daskbody.config.file_entry import FileEntry
+from daskbody.config.halo import Halo, require_particle_number
 from daskbody.config.lpt import LptEntry
+from daskbody.config.schema import kinds_of
 from daskbody.config.species import DARK_MATTER
-from daskbody.core.constants import G
 from daskbody.core.errors import InputError
-
-OVERDENSITY = 200.0
-HUBBLE_CONSTANT = 70.0  # km/s/Mpc
-# In scale radii. The whole profile has 0.2% and 0.015% of its mass further out.
-USUAL_CUTOFF = {"hernquist": 1000.0, "plummer": 100.0}
-
-
-class Halo(Section):
-    """A sphere in equilibrium. The properties give its size and mass, however they were stated."""
-
-    kind: Literal["nfw", "hernquist", "plummer"]
-    particles: Count
-    mass: Mass | None = None
-    scale_radius: Length | None = None
-    cutoff: Length | None = None
-    virial_mass: Mass | None = None
-    concentration: PositiveNumber | None = None
-    overdensity: PositiveNumber | None = None
-    hubble_constant: ExpansionRate | None = None
-    velocities: Literal["eddington", "jeans", "jeans_uncut"] = "eddington"
-    position: Position = ORIGIN
-    velocity: Velocity = AT_REST
-    species: Species = DARK_MATTER
-
-    alternatives = (("mass", "virial_mass"),)
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        given = {name for name, value in self if value is not None}
-        needed = {"virial_mass", "concentration"} if self.virial_mass else {"mass", "scale_radius"}
-        if self.kind == "nfw" and not self.virial_mass:
-            needed.add("cutoff")
-        if missing := sorted(needed - given):
-            raise InputError(
-                f"{' and '.join(missing)} must be given. A halo takes its mass (inside the cutoff), "
-                "scale_radius and cutoff, or its virial_mass and concentration."
-            )
-        if self.mass and "concentration" in given:
-            raise InputError(
-                "concentration goes with virial_mass. Leave it out, or give that instead of mass."
-            )
-        if self.scale_radius and (idle := sorted(given & {"overdensity", "hubble_constant"})):
-            raise InputError(f"{idle[0]} serves to find the scale radius. Give either it or scale_radius.")
-        if not 0.01 <= self.outer_radius / self.inner_radius <= 1e6:
-            raise InputError(
-                f"The cutoff is {self.outer_radius / self.inner_radius:.3g} scale radii, "
-                "and must be between 0.01 and 1e6. Check their units."
-            )
-        return self
-
-    @property
-    def inner_radius(self) -> float:
-        """The scale radius."""
-        if self.scale_radius:
-            return self.scale_radius
-        assert self.virial_mass and self.concentration
-        critical = 3 * ((self.hubble_constant or HUBBLE_CONSTANT) / 1000) ** 2 / (8 * math.pi * G)
-        volume = self.virial_mass / ((self.overdensity or OVERDENSITY) * critical)
-        return (3 * volume / (4 * math.pi)) ** (1 / 3) / self.concentration
-
-    @property
-    def outer_radius(self) -> float:
-        """The cutoff."""
-        return self.cutoff or self.inner_radius * (self.concentration or USUAL_CUTOFF[self.kind])
-
-    @property
-    def known_mass(self) -> tuple[float, float]:
-        """A mass, and the radius within which the uncut profile holds it."""
-        if self.mass:
-            return self.mass, self.outer_radius
-        assert self.virial_mass and self.concentration
-        return self.virial_mass, self.concentration * self.inner_radius
 
 
 def _sides(value: Any) -> Any:
@@ -108,7 +34,8 @@ class UniformBox(Section):
     """Particles at random places in a cuboid, which fills the periodic box unless it has its own size."""
 
     kind: Literal["box"]
-    particles: Count
+    particles: Count | None = None
+    particle_mass: Mass | None = None
     mass: Mass | None = None
     density: Density | None = None
     size: Annotated[tuple[Length, Length, Length], BeforeValidator(_sides)] | None = None
@@ -118,10 +45,11 @@ class UniformBox(Section):
     velocity: Velocity = AT_REST
     species: Species = DARK_MATTER
 
-    alternatives = (("mass", "density"), ("dispersion", "speed"))
+    alternatives = (("mass", "density"), ("dispersion", "speed"), ("particles", "particle_mass"))
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        require_particle_number(self.particles, self.particle_mass)
         if not (self.mass or self.density):
             raise InputError('mass or density must be given, such as mass = "1e10 Msun".')
         return self
@@ -144,5 +72,5 @@ class Point(Section):
 Component = Annotated[
     Halo | UniformBox | Point | FileEntry | LptEntry,
     Field(discriminator="kind"),
-    by_kind("nfw", "hernquist", "plummer", "box", "point", "file", "lpt"),
+    by_kind(*kinds_of(Halo), "box", "point", "file", "lpt"),
 ]

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from daskbody.config.components import Halo
 from daskbody.config.fields import (
     ORIGIN,
+    Density,
     ExpansionRate,
     Length,
     Mass,
@@ -15,26 +15,26 @@ from daskbody.config.fields import (
     Position,
     PositiveNumber,
     Section,
+    Speed,
     Time,
 )
+from daskbody.config.forms import Form, check_form
+from daskbody.config.halo import AMOUNTS, VIRIAL_FORMS, Halo
 from daskbody.core.errors import InputError
 
-# The ways to state each kind: the settings that it needs, and those that it may have as well.
-_FORMS: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
-    "point_mass": [(("mass",), ())],
-    "plummer": [(("mass", "scale_radius"), ())],
-    "hernquist": [(("mass", "scale_radius"), ())],
-    "miyamoto_nagai": [(("mass", "scale_radius", "scale_height"), ())],
+_FORMS = {
+    "point_mass": [Form(("mass",))],
+    "plummer": [Form(("mass", "scale_radius"))],
+    "hernquist": [Form(("mass", "scale_radius"))],
+    "miyamoto_nagai": [Form(("mass", "scale_radius", "scale_height"))],
     "nfw": [
-        (("virial_mass", "concentration"), ("cutoff", "overdensity", "hubble_constant")),
-        (("virial_mass", "concentration", "scale_radius"), ("cutoff",)),
-        (("mass", "scale_radius", "cutoff"), ()),
+        *VIRIAL_FORMS,
+        Form(("mass", "scale_radius", "cutoff")),
+        Form(("scale_density", "scale_radius"), ("cutoff",)),
+        Form(("v_max", "r_max"), ("cutoff",)),
     ],
 }
-
-
-def _listed(names: list[str] | tuple[str, ...]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+_KIND_SETTINGS = {name for forms in _FORMS.values() for form in forms for part in form for name in part}
 
 
 def _pairs(given: Any) -> Any:
@@ -77,23 +77,19 @@ class External(Section):
     concentration: PositiveNumber | None = None
     overdensity: PositiveNumber | None = None
     hubble_constant: ExpansionRate | None = None
+    scale_density: Density | None = None
+    v_max: Speed | None = None
+    r_max: Length | None = None
     position: Position = ORIGIN
     growth: GrowthHistory | None = None
 
-    alternatives = (("mass", "virial_mass"),)
+    alternatives = (AMOUNTS, ("scale_radius", "r_max"))
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        given = {name for name, value in self if value is not None} - {"kind", "position", "growth"}
-        forms = _FORMS[self.kind]
-        if any(set(needed) <= given <= {*needed, *optional} for needed, optional in forms):
-            return self
-        needed, optional = max(forms, key=lambda form: len(given & set(form[0])) - len(set(form[0]) - given))
-        missing = [name for name in needed if name not in given]
-        idle = sorted(given - {*needed, *optional})
-        fault = f"{_listed(missing)} must be given" if missing else f"Leave out {_listed(idle)}"
-        ways = ", or ".join(_listed(needed) for needed, _ in forms)
-        raise InputError(f"{fault}. The kind {self.kind} takes {ways}.")
+        given = {name for name, value in self if value is not None} & _KIND_SETTINGS
+        check_form(self.kind, given, _FORMS[self.kind])
+        return self
 
     def as_halo(self) -> Halo:
         """An NFW entry as the [[initial]] halo of the same settings, which works out its sizes."""

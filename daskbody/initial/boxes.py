@@ -9,17 +9,18 @@ from daskbody.config.components import UniformBox
 from daskbody.config.fields import ORIGIN
 from daskbody.config.particles import Particles
 from daskbody.config.sections import PeriodicBox
-from daskbody.initial.isotropy import balanced_directions, without_drift
-from daskbody.initial.source import Source, generated
+from daskbody.initial.directions import balanced_directions, without_drift
+from daskbody.initial.source import Source, count_and_mass, generated
 
 
-def plan_box(entry: UniformBox, space: PeriodicBox | None, seed: tuple[int, ...]) -> Source:
+def plan_box(index: int, entry: UniformBox, space: PeriodicBox | None, seed: int) -> Source:
     """The box, in the middle of periodic space unless it has a position."""
     sides = entry.size or (space.size if space else 0.0,) * 3
     centre = entry.position or ((space.size / 2,) * 3 if space else ORIGIN)
     mass = entry.mass or (entry.density or 0.0) * math.prod(sides)
-    draw = partial(_draw, entry, np.array(centre), np.array(sides), mass / entry.particles)
-    return generated(entry.species, entry.particles, seed, draw)
+    count, particle_mass = count_and_mass(index, entry, mass)
+    draw = partial(_draw, entry, np.array(centre), np.array(sides), particle_mass)
+    return generated(entry.species, count, (seed, index), draw)
 
 
 def _draw(

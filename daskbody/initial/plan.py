@@ -83,7 +83,7 @@ def _plan_entries(config: Config) -> list[Source]:
     sources = plan_haloes(config)
     for index, entry in enumerate(config.initial):
         if isinstance(entry, UniformBox):
-            sources[index] = plan_box(entry, config.box, (config.seed, index))
+            sources[index] = plan_box(index, entry, config.box, config.seed)
         elif isinstance(entry, Point):
             sources[index] = from_arrays(
                 Particles([entry.position], [entry.velocity], entry.mass, entry.species)

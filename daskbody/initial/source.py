@@ -6,10 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from daskbody.config.components import UniformBox
 from daskbody.config.cosmology import StatedCosmology
+from daskbody.config.halo import Halo
 from daskbody.config.particles import Particles
+from daskbody.core.errors import InputError
 
 PIECE_SIZE = 2**17  # of generated components; changing it changes their random numbers
+_MOST_FROM_PARTICLE_MASS = 2e10  # more than this is taken for a slip in a unit
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,20 @@ class Source:
     id_range: tuple[int, int] | None  # the lowest and the highest
     pieces: tuple[Piece, ...]
     cosmology: StatedCosmology | None = None  # checked against the run's
+
+
+def count_and_mass(index: int, entry: Halo | UniformBox, total_mass: float) -> tuple[int, float]:
+    """The number of particles and the mass of each. A given `particle_mass` is kept exactly."""
+    if entry.particles:
+        return entry.particles, total_mass / entry.particles
+    assert entry.particle_mass
+    count = total_mass / entry.particle_mass
+    if not 0.5 < count < _MOST_FROM_PARTICLE_MASS:
+        raise InputError(
+            f"initial.{index}.particle_mass = {entry.particle_mass:g} Msun makes {count:.3g} particles "
+            f"of its {total_mass:.3g} Msun. Check the unit, or give particles instead."
+        )
+    return round(count), entry.particle_mass
 
 
 def generated(

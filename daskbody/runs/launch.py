@@ -88,7 +88,7 @@ def prepare(
         checks.check_disk(path.parent, checks.disk_needed(config, count, snapshots), snapshots, freed=freed)
 
     # An absurd count is refused before even its pieces are listed.
-    check_room(sum(getattr(entry, "particles", 0) for entry in config.initial))
+    check_room(sum(getattr(entry, "particles", 0) or 0 for entry in config.initial))
 
     from daskbody.initial.plan import plan_initial
     from daskbody.physics.models import build_tables

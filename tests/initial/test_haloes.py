@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from daskbody.config import load
 from daskbody.core.constants import G
 from daskbody.core.errors import AccuracyWarning, InputError
-from daskbody.initial.haloes import find_equilibria
+from daskbody.initial.equilibrium import find_equilibria
 from daskbody.initial.plan import plan_initial
 
 MASS, SCALE = 1e12, 10.0

@@ -103,12 +103,16 @@ class Field:
 
     def spherical_about(self, centre: Sequence[float]) -> SphericalField | None:
         """The spherical potentials at this centre, in which a halo there can be in equilibrium."""
-        found = [
-            (term, share)
-            for term, share in self._present()
-            if isinstance(term, Spherical) and np.allclose(term.centre, centre, rtol=1e-9, atol=1e-9)
-        ]
+        found = [(term, share) for term, share in self._present_at(centre) if isinstance(term, Spherical)]
         return SphericalField(*zip(*found, strict=True)) if found else None
+
+    def enclosed_mass(self, centre: Sequence[float], radius: np.ndarray) -> np.ndarray:
+        """The mass within each radius of the potentials at this centre, spherical or not."""
+        parts = (share * term.enclosed_mass(radius) for term, share in self._present_at(centre))
+        return sum(parts, np.zeros_like(radius))
+
+    def _present_at(self, centre: Sequence[float]) -> list[tuple[Term, float]]:
+        return [pair for pair in self._present() if np.allclose(pair[0].centre, centre, rtol=1e-9, atol=1e-9)]
 
     def _present(self) -> list[tuple[Term, float]]:
         """The terms that have any mass now, with their shares."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daskbody.core.constants import G
+
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
     """The length of each row."""
@@ -28,3 +30,12 @@ class Term(ABC):
     @abstractmethod
     def rates(self, offset: np.ndarray, velocity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The orbital frequency, and the speed over the length on which the field changes, in km/s/kpc."""
+
+    def enclosed_mass(self, radius: np.ndarray) -> np.ndarray:
+        """By Gauss's law, for a field that is symmetric about the z axis and about its plane."""
+        nodes, weights = np.polynomial.legendre.leggauss(48)
+        root = (nodes + 1) / 2  # of cos θ, which crowds the nodes towards the plane
+        outward = np.column_stack([np.sqrt(1 - root**4), 0 * root, root**2])
+        points = radius[:, None, None] * outward
+        pull = -self.acceleration(points.reshape(-1, 3)).reshape(points.shape)
+        return radius**2 / G * ((pull * outward).sum(axis=2) * weights * root).sum(axis=1)

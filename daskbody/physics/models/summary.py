@@ -3,7 +3,7 @@
 import numpy as np
 
 from daskbody.config import Config
-from daskbody.config.components import Halo
+from daskbody.config.halo import Halo
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import CM2_PER_G
@@ -107,6 +107,7 @@ def _collapse(name: str, halo: Halo, model: Model, config: Config) -> list[str]:
         ),
         "The estimate leaves out dissipation, which hastens the collapse.": config.scattering.energy_loss,
         "The estimate leaves out the external potentials.": config.external,
+        "The estimate leaves out the anisotropy.": halo.anisotropy or halo.anisotropy_radius,
         "The estimate leaves out the other components.": len(config.initial) > 1,
         f"{found.share_beyond_range:.0%} of that average comes from speeds beyond the table: extend it.": (
             found.share_beyond_range > 0.01

@@ -1,40 +1,14 @@
 """Spherical density profiles, cut sharply or tapered."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from daskbody.config.components import Halo
-
-Radial = Callable[[np.ndarray], np.ndarray]  # a function of the radius
-
-
-class Shape(NamedTuple):
-    """A profile over x = r / scale radius."""
-
-    density: Radial
-    slope: Radial  # d ln ρ / d ln r
-    mass: Radial  # ∫ x² density dx
-
-
-SHAPES = {
-    # Navarro, Frenk & White 1996
-    "nfw": Shape(
-        lambda x: 1 / (x * (1 + x) ** 2),
-        lambda x: -(1 + 3 * x) / (1 + x),
-        lambda x: np.log1p(x) - x / (1 + x),
-    ),
-    # Hernquist 1990
-    "hernquist": Shape(
-        lambda x: 1 / (x * (1 + x) ** 3), lambda x: -(1 + 4 * x) / (1 + x), lambda x: (x / (1 + x)) ** 2 / 2
-    ),
-    # Plummer 1911
-    "plummer": Shape(
-        lambda x: (1 + x**2) ** -2.5, lambda x: -5 * x**2 / (1 + x**2), lambda x: x**3 / (1 + x**2) ** 1.5 / 3
-    ),
-}
+from daskbody.config.halo import Halo
+from daskbody.core.errors import InputError
+from daskbody.core.quadrature import integrate
+from daskbody.core.shapes import Shape
+from daskbody.physics.haloes.density_table import STEEPEST_CUSP, TableShape, read_density
 
 _TAPER_LENGTHS = 40  # to the edge, beyond which lies under 1e-10 of the mass
 _INNERMOST_SHARE = 1e-10  # of the mass, inside the first radius of a grid
@@ -49,22 +23,28 @@ class Profile:
     The taper is continuous in value and slope (Kazantzidis, Magorrian & Moore 2004).
     """
 
-    kind: str
+    shape: Shape
     scale_radius: float
     scale_density: float
     cutoff: float
-    taper: float
+    taper: float = 0.0
 
-    @classmethod
-    def of(cls, halo: Halo, taper: float) -> "Profile":
-        mass, radius = halo.known_mass
-        volume = (
-            4 * np.pi * halo.inner_radius**3 * SHAPES[halo.kind].mass(np.array(radius / halo.inner_radius))
-        )
-        return cls(halo.kind, halo.inner_radius, float(mass / volume), halo.outer_radius, taper)
+    @staticmethod
+    def of(halo: Halo) -> "Profile":
+        """The halo's profile, cut sharply."""
+        if halo.table:
+            return _from_table(halo.table, halo.cutoff)
+        shape, scale_radius, (mass, radius) = halo.shape, halo.inner_radius, halo.known_mass
+        if shape.density(np.array(halo.outer_radius / scale_radius)) < 1e-40:
+            raise InputError(
+                f"No mass is left at its cutoff, {halo.outer_radius:.3g} kpc. Give a smaller one."
+            )
+        volume = 4 * np.pi * scale_radius**3 * shape.mass(np.array(radius / scale_radius))
+        return Profile(shape, scale_radius, float(mass / volume), halo.outer_radius)
 
     @property
     def edge(self) -> float:
+        """The radius beyond which there is no mass."""
         return self.cutoff + _TAPER_LENGTHS * self.taper
 
     @property
@@ -72,22 +52,22 @@ class Profile:
         return float(self.enclosed_mass(np.array([self.edge]))[0])
 
     def density(self, radius: np.ndarray) -> np.ndarray:
-        """Inside the edge."""
+        """In Msun/kpc³, inside the edge."""
         inner = np.minimum(radius, self.cutoff)
-        density = self.scale_density * SHAPES[self.kind].density(inner / self.scale_radius)
+        density = self.scale_density * self.shape.density(inner / self.scale_radius)
         if not self.taper:
             return density
         return density * (radius / inner) ** self._taper_power * np.exp((inner - radius) / self.taper)
 
     def slope(self, radius: np.ndarray) -> np.ndarray:
         """d ln ρ / d ln r of a tapered profile."""
-        inner = SHAPES[self.kind].slope(radius / self.scale_radius)
+        inner = self.shape.slope(radius / self.scale_radius)
         return np.where(radius <= self.cutoff, inner, self._taper_power - radius / self.taper)
 
     def enclosed_mass(self, radius: np.ndarray) -> np.ndarray:
         """At any radii, given as a 1-D array."""
         x = np.minimum(radius, self.cutoff) / self.scale_radius
-        mass = 4 * np.pi * self.scale_density * self.scale_radius**3 * SHAPES[self.kind].mass(x)
+        mass = 4 * np.pi * self.scale_density * self.scale_radius**3 * self.shape.mass(x)
         beyond = radius > self.cutoff
         ends = np.minimum(radius[beyond], self.edge)
         mass[beyond] += integrate(lambda r: 4 * np.pi * r**2 * self.density(r), self.cutoff, ends, order=32)
@@ -106,19 +86,21 @@ class Profile:
 
     @property
     def _taper_power(self) -> float:
-        return self.cutoff / self.taper + float(
-            SHAPES[self.kind].slope(np.array(self.cutoff / self.scale_radius))
+        return self.cutoff / self.taper + float(self.shape.slope(np.array(self.cutoff / self.scale_radius)))
+
+
+def _from_table(path: str, cutoff: float | None) -> Profile:
+    radius, density = read_density(path)
+    if cutoff and not radius[0] < cutoff <= radius[-1] * (1 + 1e-9):
+        raise InputError(
+            f"The cutoff is {cutoff:g} kpc, and {path} goes from {radius[0]:g} to {radius[-1]:g} kpc. "
+            "Give a cutoff between those, or leave it out."
         )
-
-
-def integrate(function: Radial, low: np.ndarray | float, high: np.ndarray, order: int = 4) -> np.ndarray:
-    """The integral over each interval, by Gauss-Legendre quadrature."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    half = (high - low) / 2
-    points = (low + half)[:, None] + half[:, None] * nodes
-    return half * (function(points.ravel()).reshape(points.shape) * weights).sum(axis=1)
-
-
-def integrate_inwards(function: Radial, radius: np.ndarray) -> np.ndarray:
-    """The integral from each radius out to the last."""
-    return np.append(np.cumsum(integrate(function, radius[:-1], radius[1:])[::-1])[::-1], 0.0)
+    scale_radius = float(np.sqrt(radius[0] * radius[-1]))  # any would do
+    shape = TableShape(radius / scale_radius, density)
+    if shape.inner_slope < STEEPEST_CUSP:
+        raise InputError(
+            f"{path}: at its first radius the density falls as r^{shape.inner_slope:.3g}, which is too steep "
+            f"to continue to the centre. Add rows further in, where it is flatter than r^{STEEPEST_CUSP:g}."
+        )
+    return Profile(shape, scale_radius, 1.0, cutoff or float(radius[-1]))

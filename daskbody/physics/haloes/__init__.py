@@ -1,0 +1,1 @@
+"""Spherical haloes in theory: density profiles, and the velocities that hold them in equilibrium."""
