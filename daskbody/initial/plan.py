@@ -12,6 +12,7 @@ from daskbody.config import Config
 from daskbody.config.comoving import check_agreement
 from daskbody.config.components import Point, UniformBox
 from daskbody.config.file_entry import FileEntry
+from daskbody.config.lpt import LptEntry
 from daskbody.config.particles import Particles
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.batch import Batch
@@ -88,6 +89,10 @@ def _plan_entries(config: Config) -> list[Source]:
             sources[index] = from_arrays(
                 Particles([entry.position], [entry.velocity], entry.mass, entry.species)
             )
+        elif isinstance(entry, LptEntry):
+            from daskbody.initial.lpt import plan_lpt
+
+            sources[index] = plan_lpt(config, index)
         elif isinstance(entry, FileEntry):
             from daskbody.initial.from_file import plan_file  # only runs from files pay for the readers
 
