@@ -128,13 +128,11 @@ class DistributedExecutor:
             if tag in event["tags"]:
                 raise _Disturbed(f"The worker at {event['from']} cannot reach the one at {event['to']}.")
 
-    async def _finish(self, futures: list[Future], fetched: list[Future]) -> list:
+    async def _finish(self, futures: list[Any], fetched: list[Future]) -> list:
         """Wait in the graph's order and stop at the first failure, since that task's readers never start."""
         for future in futures:
-            await future._state.wait()
+            await future._state.wait()  # `distributed.wait` would start a coroutine for each
             _check_task(future)
-            if future.status == "error":
-                raise future._state.exception.with_traceback(future._state.traceback)
         try:
             payloads = await self._client.gather(fetched, asynchronous=True)
         except (concurrent.futures.CancelledError, KilledWorker, MessagesLost, OSError):
@@ -153,12 +151,15 @@ class DistributedExecutor:
             self._client.run(equip_worker, workers=list(self._worker_set.present), on_error="ignore")
 
 
-def _check_task(future: Future) -> None:
-    """Raise if a task has failed for want of a worker or a message, and not by an error of its own."""
+def _check_task(future: Any) -> None:
+    """Raise the task's own error, or `_Disturbed` if it has failed for want of a worker or a message."""
     if future.status in ("lost", "cancelled"):
         raise _Disturbed
-    if future.status == "error" and isinstance(future._state.exception, KilledWorker | MessagesLost):
-        raise _Disturbed from future._state.exception
+    if future.status == "error":
+        error = future._state.exception
+        if isinstance(error, KilledWorker | MessagesLost):
+            raise _Disturbed from error
+        raise error.with_traceback(future._state.traceback)
 
 
 def _check_inputs(graph: Graph) -> None:

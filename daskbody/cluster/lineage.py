@@ -56,12 +56,13 @@ class CloseMailboxes(SchedulerPlugin):
     name = "daskbody-mailboxes"
     idempotent = True
 
-    def start(self, scheduler: Any) -> None:
+    async def start(self, scheduler: Any) -> None:
         self._scheduler = scheduler
         self._recent: dict[str, deque[str]] = {}  # tags, by client
 
     def update_graph(self, scheduler: Any, *, client: str, keys: set, **_: Any) -> None:
-        if is_ours(key := next(iter(keys), None)):
+        key: Any = next(iter(keys), None)
+        if is_ours(key):
             self._recent.setdefault(client, deque(maxlen=_RECENT_GRAPHS)).append(key[-1])
 
     def log_event(self, topic: str, msg: Any) -> None:
