@@ -63,7 +63,8 @@ def run(
 def resume(
     store: StorePath,
     *,
-    until: str | None = None,
+    until: Any = None,
+    overrides: Sequence[str] = (),
     threads: int | None = None,
     chunks: int | None = None,
     cluster: str | None = None,
@@ -73,32 +74,32 @@ def resume(
 ) -> "xarray.Dataset":
     """Go on from a store's last checkpoint, and open the store. A finished run is only opened.
 
-    `until` is a new end, such as "8 Gyr". The other arguments and the errors are those of `run`. With
-    the chunk count unchanged, the result is that of an undisturbed run, bit for bit.
+    `until` is a new end, such as "8 Gyr". `overrides` may change what shapes no result: the [cluster] table,
+    output.checkpoint_every and the end. The other arguments and the errors are those of `run`. With the
+    chunk count unchanged, the result is bitwise that of an undisturbed run.
     """
     place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
-    return _resume(store, until=until, progress=progress, **place)
+    return _resume(store, until=until, overrides=overrides, progress=progress, **place)
 
 
-def open(store: StorePath) -> "xarray.Dataset":
-    """A store or a sweep as a lazy `xarray.Dataset`, with the `nbody` accessor. It may still be running."""
+def open(store: StorePath, *, group: str | None = None) -> "xarray.Dataset":
+    """A store or a sweep as a lazy `xarray.Dataset`, with the `nbody` accessor. It may still be running.
+
+    `group="series"` gives a run's time series between its snapshots instead.
+    """
     from daskbody.io.store.reading import read_root
     from daskbody.io.sweeps.manifest import is_sweep
     from daskbody.runs.launch import store_path
 
     path = store_path(store)
-    if not (sweep := is_sweep(path)):
-        read_root(path)
-
-    import xarray
+    if not (sweep := group is None and is_sweep(path)):
+        read_root(path)  # A wrong path is refused before the slow imports.
 
     import daskbody.analysis  # noqa: F401  registers the accessor
+    from daskbody.io.store.dataset import open_run
+    from daskbody.io.sweeps.dataset import open_sweep
 
-    if sweep:
-        from daskbody.io.sweeps.dataset import open_sweep
-
-        return open_sweep(path)
-    return xarray.open_zarr(path, consolidated=True)
+    return open_sweep(path) if sweep else open_run(path, group)
 
 
 def accelerations(
@@ -146,7 +147,8 @@ def _run(
 def _resume(
     store: StorePath,
     *,
-    until: str | None = None,
+    until: Any = None,
+    overrides: Sequence[str] = (),
     progress: bool = True,
     stopping: Callable[[], bool] | None = None,
     dataset: bool = True,
@@ -154,5 +156,5 @@ def _resume(
 ) -> Any:
     from daskbody.runs import launch
 
-    launch.go_on(store, until, launch.Place(**place), progress, stopping)
+    launch.go_on(store, until, launch.Place(**place), progress, stopping, overrides)
     return open(store) if dataset else None

@@ -60,7 +60,11 @@ def open_plainly(store):
 def assert_bitwise_equal(actual, expected):
     assert set(actual.variables) == set(expected.variables)
     for name in set(expected.variables) - {"wall_time"}:
-        np.testing.assert_array_equal(actual[name].values, expected[name].values, err_msg=name, strict=True)
+        ours, theirs = actual[name].values, expected[name].values
+        if theirs.dtype.kind in "TUO":  # daskbody.open and plain xarray have different types for text
+            assert ours.tolist() == theirs.tolist(), name
+        else:
+            np.testing.assert_array_equal(ours, theirs, err_msg=name, strict=True)
 
 
 def checkpoints_of(store):

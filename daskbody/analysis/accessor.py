@@ -15,6 +15,7 @@ from daskbody.analysis import (
     profiles,
     selection,
 )
+from daskbody.analysis.layout import as_stored
 from daskbody.core.errors import InputError
 from daskbody.parsing import quantities
 
@@ -30,7 +31,11 @@ class NBody:
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
-        self._ds = ds
+        self._given = ds
+
+    @property
+    def _ds(self) -> xr.Dataset:
+        return as_stored(self._given)  # each time, since xarray keeps the accessor of a dataset that changes
 
     def select(self, species: Any = None, component: Any = None) -> xr.Dataset:
         """The particles of one or several species and components, without the whole run's totals."""
@@ -166,4 +171,4 @@ def _another_run(other: Any) -> xr.Dataset:
         raise InputError(
             f"The other run must be a dataset from daskbody.open(STORE), not {type(other).__name__}."
         )
-    return other
+    return as_stored(other)

@@ -7,6 +7,9 @@ from typing import Annotated
 
 import typer
 
+from daskbody.cli import options
+from daskbody.core.errors import InputError
+
 
 def command(
     subject: Annotated[
@@ -19,11 +22,15 @@ def command(
         bool,
         typer.Option("--status", help="Of a store, print one word: finished, running, stopped or failed."),
     ] = False,
+    settings: options.Settings = None,
 ) -> None:
     """Describe a store, a configuration or a particle file."""
     from daskbody.io.sweeps.manifest import is_sweep
 
     path = os.path.expanduser(subject)  # noqa: PTH111  Path's own methods raise for a very long name.
+    is_store = os.path.exists(f"{path}/zarr.json") or Path(path).suffix == ".zarr"  # noqa: PTH110
+    if settings and (status or is_store or is_sweep(path) or not _is_configuration(path)):
+        raise InputError(f"--set changes a configuration, and {subject} is not read as one. Leave it out.")
     if is_sweep(path):
         from daskbody.io.sweeps import status as standing
         from daskbody.sweeps.progress import describe as describe_sweep
@@ -32,15 +39,16 @@ def command(
     elif status:
         from daskbody.io.store import reading
 
+        reading.check_store(Path(path), snapshots=())
         print(reading.status(path))
-    elif os.path.exists(f"{path}/zarr.json") or Path(path).suffix == ".zarr":  # noqa: PTH110
+    elif is_store:
         from daskbody.cli.summaries import describe_store
 
         print(describe_store(Path(path)))
     elif _is_configuration(path):
         from daskbody.cli.summaries import describe_configuration
 
-        print(describe_configuration(subject))
+        print(describe_configuration(subject, settings or ()))
     else:
         from daskbody.io.formats import describe
 

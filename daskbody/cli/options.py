@@ -1,9 +1,13 @@
-"""The flags that say where a run executes."""
+"""The flags that several commands share."""
 
 from typing import Annotated
 
 import typer
 
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help='Change a setting, as in --set time.end="2 Gyr".'),
+]
 Threads = Annotated[
     int | None,
     typer.Option(metavar="N", help="Threads in all, or a worker's threads on a cluster. Default: all cores."),

@@ -1,5 +1,6 @@
 """daskbody resume"""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from daskbody.cli.run import print_plan
 def command(
     store: Annotated[str, typer.Argument(metavar="STORE", help="The store of a run, or a sweep.")],
     until: Annotated[str | None, typer.Option(metavar="TIME", help='A new end, such as "8 Gyr".')] = None,
+    settings: options.Settings = None,
     threads: options.Threads = None,
     chunks: options.Chunks = None,
     cluster: options.Cluster = None,
@@ -18,18 +20,24 @@ def command(
     dry_run: options.DryRun = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Go on from a store's last checkpoint."""
+    """Go on from a store's last checkpoint.
+
+    --set changes what shapes no result: the [cluster] table, output.checkpoint_every and the end.
+    """
     from daskbody.io.store.reading import read_attributes
     from daskbody.io.sweeps.manifest import is_sweep
-    from daskbody.runs import launch
+    from daskbody.runs import launch, resuming
 
     place, path = launch.Place(threads, chunks, cluster, workers), launch.store_path(store)
     if is_sweep(path):
+        from daskbody.config import load
         from daskbody.sweeps.planning import plan_resume
 
-        sweep.carry_out(plan_resume(path, until, place), dry_run, quiet)
+        plan = plan_resume(path, until, place)
+        resuming.changed(load(plan.manifest.runs[0].settings), settings or (), ["cluster"])
+        sweep.carry_out(replace(plan, cluster_overrides=tuple(settings or ())), dry_run, quiet)
     elif dry_run:
-        config = launch.stored_config(path, until)
+        config = resuming.stored_config(path, until, settings or ())
         print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)
     else:
-        launch.go_on(path, until, place, not quiet, None)
+        launch.go_on(path, until, place, not quiet, None, settings or ())

@@ -22,10 +22,7 @@ def command(
             "--output", "-o", metavar="STORE", help="The new store. Default: CONFIG's name with .zarr."
         ),
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help='Change a setting, as in --set time.end="2 Gyr".'),
-    ] = None,
+    settings: options.Settings = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the daskbody store that is there.")
     ] = False,

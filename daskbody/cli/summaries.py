@@ -1,5 +1,6 @@
 """What `daskbody info` says of a store and of a configuration."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from daskbody.runs.progress import duration
 
 
 def describe_store(path: Path) -> str:
+    reading.check_store(path)
     root = reading.read_root(path)
     attributes, arrays = root["attributes"], root["consolidated_metadata"]["metadata"]
     config, status = load(attributes["config"]), reading.status(path)
@@ -41,11 +43,11 @@ def describe_store(path: Path) -> str:
     return "\n\n".join(filter(None, [_table(str(path), rows), _table("Time by stage", stages), warnings]))
 
 
-def describe_configuration(source: str) -> str:
+def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
     from daskbody.initial.plan import plan_initial
     from daskbody.physics.models import describe
 
-    config = load(source)
+    config = load(source, overrides)
     snapshots = len(config.output_times())
     rows = {**_physics(config), "snapshots": f"{snapshots:,}, up to {config.time.end:.6g} Gyr"}
     if config.initial:

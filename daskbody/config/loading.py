@@ -1,5 +1,6 @@
 """From a file, an example's name or a dict to a checked configuration."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -32,6 +33,11 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
         if callable(source.scattering.table):
             settings["scattering"]["table"] = source.scattering.table
         source = settings
+    if isinstance(source, str) and source.startswith('{"'):  # as a sweep or a netCDF file records it
+        try:
+            source = json.loads(source)
+        except ValueError as error:
+            raise InputError(f"This configuration is not valid JSON: {error}.") from None
     if isinstance(source, Mapping):
         return _build(source, Path.cwd(), overrides)
     if not isinstance(source, str | os.PathLike):

@@ -11,7 +11,7 @@ from daskbody.config.cluster import ClusterSettings
 from daskbody.config.components import Component, UniformBox
 from daskbody.config.cosmology import CosmologySettings
 from daskbody.config.external import External
-from daskbody.config.fields import Integer, OneOrMore, Section
+from daskbody.config.fields import Count, Integer, OneOrMore, Section
 from daskbody.config.messages import explain
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
@@ -33,6 +33,7 @@ class Config(Section):
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
     cosmology: CosmologySettings | None = None
     initial: Annotated[tuple[Component, ...], OneOrMore] = ()
+    given_particles: Count | None = None  # recorded by a run that had `particles=` beside its entries
     external: Annotated[tuple[External, ...], OneOrMore] = ()
     box: PeriodicBox | None = None
     gravity: Gravity = Field(default={}, validate_default=True)  # type: ignore[assignment]

@@ -133,6 +133,15 @@ def factor(unit: str, dimension: str) -> float:
     return parse(unit if _NUMBER.match(unit) else f"1 {unit}", dimension)
 
 
+def ratio(unit: str, other: str) -> float:
+    """The size of one unit in another, for dimensions that no setting has, such as energy."""
+    advice = f'Give one that converts to "{other}".'
+    quotient = _product(_SOLAR_MASS.sub("Msun", plain(unit)), advice).times(_product(other, ""), -1)
+    if any(quotient.powers):
+        raise InputError(f'"{unit}" is the wrong kind of unit. {advice}')
+    return float(quotient.size)
+
+
 def write(value: float, dimension: str) -> str:
     """The text that `parse` turns back into exactly this value."""
     return f"{float(value)!r} {_DIMENSIONS[dimension][1]}"

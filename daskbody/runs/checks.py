@@ -1,6 +1,7 @@
 """Refuse, before any work, a run that cannot fit in memory or on disk."""
 
 import numbers
+import os
 import resource
 import shutil
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from daskbody.config import Config
 from daskbody.core.errors import InputError
+from daskbody.io.store.schema import snapshot_files
 
 MEMORY_BYTES = 350  # for each particle at the peak, in one chunk
 MEMORY_BYTES_IN_CHUNKS = 600  # with the skins, blocks and parcels of several
@@ -71,6 +73,20 @@ def check_disk(folder: Path, needed: int, snapshots: int, *, freed: int = 0) -> 
             f"{snapshots:,} snapshots and the checkpoints need about {amount(needed)}, and the disk of "
             f"{folder} has {amount(free)} free. Free some space or use another disk. A new run can also "
             'write fewer snapshots (output.every), or smaller ones (output.precision = "float32").'
+        )
+
+
+def check_inodes(folder: Path, particles: int, snapshots: int, *, replaced: Path | None = None) -> None:
+    """Parallel file systems often run out of files before they run out of space."""
+    disk, needed = os.statvfs(folder), snapshots * snapshot_files(particles)
+    if not disk.f_files or needed <= disk.f_favail:  # Some file systems have no limit, and report 0.
+        return
+    free = disk.f_favail + (sum(1 for _ in replaced.rglob("*")) if replaced else 0)
+    if needed > free:
+        raise InputError(
+            f"{snapshots:,} snapshots need about {needed:,} files and folders, and the disk of {folder} has "
+            f"{free:,} inodes free. Remove some files or use another disk. A new run can also write fewer "
+            "snapshots (output.every)."
         )
 
 

@@ -1,6 +1,7 @@
 """From a user's request to a driver at work: check everything first, then lock, connect and evolve."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -8,20 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from daskbody.config import Config, load
-from daskbody.core.errors import InputError
+from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.core.version import __version__
-from daskbody.io.store import checkpoints, creation
+from daskbody.io.store import creation
 from daskbody.io.store.lock import Lock
 from daskbody.io.store.reading import is_store, read_attributes
-from daskbody.parsing import quantities, units
-from daskbody.runs import checks
+from daskbody.runs import checks, resuming, species
 from daskbody.runs.progress import duration, reporter
+from daskbody.runs.resuming import stored_config
 from daskbody.runs.signals import stop_requests
 from daskbody.runs.time_left import Reporter
 
 if TYPE_CHECKING:
     from daskbody.initial.plan import InitialPlan
-    from daskbody.io.store.writer import StoreWriter
     from daskbody.kernels.tables import ScatteringTables
     from daskbody.runs.driver import Driver, Environment
 
@@ -86,6 +86,7 @@ def prepare(
         place.check_this_machine(count)
         snapshots, freed = len(config.output_times()), checks.size_on_disk(path)
         checks.check_disk(path.parent, checks.disk_needed(config, count, snapshots), snapshots, freed=freed)
+        checks.check_inodes(path.parent, count, snapshots, replaced=path)
 
     # An absurd count is refused before even its pieces are listed.
     check_room(sum(getattr(entry, "particles", 0) or 0 for entry in config.initial))
@@ -95,7 +96,22 @@ def prepare(
 
     tables, plan = build_tables(config.scattering), plan_initial(config, particles)
     check_room(plan.count)
+    config = _with_given_particles(config, len(plan.id_shifts) - len(config.initial))
     return Prepared(config, path, overwrite, place, plan, tables)
+
+
+def _with_given_particles(config: Config, given: int) -> Config:
+    """Record the sets of `particles=`, so that the stored configuration cannot run without them unseen.
+
+    Without [[initial]] entries there is no need, as it then has no particles at all.
+    """
+    if config.given_particles and not given:
+        raise InputError(
+            f"given_particles = {config.given_particles}: This configuration is that of a run which also had "
+            "particles from Python. Pass them again as particles=, or remove given_particles to run the "
+            "[[initial]] entries alone."
+        )
+    return config.model_copy(update={"given_particles": given if given and config.initial else None})
 
 
 def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Stopping | None) -> None:
@@ -114,6 +130,9 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
         "status": "running",
         "warnings": {},
     }
+    if slip := species.likely_slip(config, plan.species):
+        attributes["warnings"] = {"species": slip}
+        warnings.warn(slip, AccuracyWarning, stacklevel=1)
     with ExitStack() as stack:
         report, stopping = stack.enter_context(_watched(progress, stopping))
         with exits.before_the_store_is_ready(path, outcome):
@@ -127,6 +146,8 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
                 potential=config.gravity.enabled,
             )
             report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
+            if sentence := species.who_scatters(config, plan.species):
+                report.say(sentence)
             driver = Driver(config, writer, around)
             driver.begin(plan, Setup(tuple(plan.species), run.tables, switches))
             if draft.old and stopping():  # perhaps because the old store was not meant to go
@@ -136,13 +157,21 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
     _say_finished(report, driver, path)
 
 
-def go_on(store: object, until: object, place: Place, progress: bool, stopping: Stopping | None) -> None:
+def go_on(
+    store: object,
+    until: object,
+    place: Place,
+    progress: bool,
+    stopping: Stopping | None,
+    overrides: Sequence[str] = (),
+) -> None:
     path = store_path(store)
-    config = stored_config(path, until)
+    config = stored_config(path, until, overrides)
+    resuming.check_whole(path)
     with ExitStack() as stack:
         report, stopping = stack.enter_context(_watched(progress, stopping))
         attributes = read_attributes(path)
-        if attributes["status"] == "finished" and config.time.end == stored_config(path).time.end:
+        if attributes["status"] == "finished" and _ending(config) == _ending(stored_config(path)):
             report.say(f"{path} has reached its end, {config.time.end:.6g} Gyr. --until sets a later one.")
             return
 
@@ -154,10 +183,14 @@ def go_on(store: object, until: object, place: Place, progress: bool, stopping: 
             lock = Lock(path)
             stack.callback(lock.release)
             writer = StoreWriter.reopen(lock)
-            _check_resumable(writer, config, place)
+            resuming.check_end_and_disk(writer, config)
+            place.check_this_machine(writer.particles)
+            chunks = place.chunks or attributes["chunks"]
+            _warn_of_idle_workers(chunks, place.workers)  # before any wait in a queue
             around = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
-            writer.attributes.update(config=config.to_dict(), status="running")
-            writer.attributes.pop("failure", None)
+            if place.workers is None and (place.cluster is not None or place.client is not None):
+                _warn_of_idle_workers(chunks, around.session.executor.workers)
+            resuming.record(writer.attributes, config)
             driver = Driver(config, writer, around)
             driver.reload()
         report.say(f"Resuming {path} from {driver.saved_time:.6g} to {config.time.end:.6g} Gyr.")
@@ -165,34 +198,18 @@ def go_on(store: object, until: object, place: Place, progress: bool, stopping: 
     _say_finished(report, driver, path)
 
 
-def stored_config(path: Path, until: object = None) -> Config:
-    """The configuration of the run in a store, with another end if one is given."""
-    settings = read_attributes(path).get("config")
-    if not is_store(path) or not isinstance(settings, dict):
-        raise InputError(f"{path} is not the store of a single run, so it cannot be resumed.")
-    if until is not None:
-        try:
-            end = quantities.setting(until, "time")
-        except InputError as error:
-            raise InputError(f"until: {error}") from None
-        settings["time"]["end"] = units.write(end, "time")
-        if times := settings["output"].get("times"):
-            settings["output"]["times"] = [t for t in times if units.parse(t, "time") <= end] or None
-    return load(settings)
+def _ending(config: Config) -> tuple[float, float | None]:
+    return config.time.end, getattr(config.time, "stop_at_density", None)
 
 
-def _check_resumable(writer: "StoreWriter", config: Config, place: Place) -> None:
-    root, end = writer.files.root, config.time.end
-    record = checkpoints.newest_record(root)
-    earliest = max([*writer.times, record["bookmark"]["target"] if record else 0.0])
-    if end < earliest * (1 - 1e-9):
-        raise InputError(
-            f"until is {end:.9g} Gyr, but {root} has reached its snapshot at {earliest:.9g} Gyr or is on "
-            "its way there. Give that time or a later one."
+def _warn_of_idle_workers(chunks: int, workers: int | None) -> None:
+    if workers and workers > chunks:
+        warnings.warn(
+            f"This run has {chunks} chunk{'s' * (chunks > 1)}, so {workers - chunks} of {workers} workers "
+            f"will be idle. --chunks {workers} uses them all: the result is then as accurate, but not "
+            "bitwise that of an undisturbed run.",
+            stacklevel=1,
         )
-    place.check_this_machine(writer.particles)
-    snapshots = sum(time > writer.times[-1] for time in config.output_times())
-    checks.check_disk(root, checks.disk_needed(config, writer.particles, snapshots, checkpoints=1), snapshots)
 
 
 @contextmanager

@@ -26,6 +26,7 @@ class Plan:
     most_particles: int  # in one of those
     disk: int  # bytes that they need
     place: launch.Place
+    cluster_overrides: tuple[str, ...] = ()  # from `resume --set`; they are not recorded
 
 
 def plan_sweep(

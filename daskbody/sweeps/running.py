@@ -71,7 +71,8 @@ def run_sweep(plan: Plan, progress: bool) -> None:
 
 def cluster_request(plan: Plan) -> tuple[Config, Place]:
     """Any one worker is enough to start, and none is asked for in vain."""
-    config, place = load(plan.manifest.runs[0].settings, ["cluster.min_workers=1"]), plan.place
+    overrides = [*plan.cluster_overrides, "cluster.min_workers=1"]
+    config, place = load(plan.manifest.runs[0].settings, overrides), plan.place
     kind, runs = str(place.cluster).lower(), max(len(plan.unfinished), 1)
     if kind == "local":
         fitting = _fitting_in_memory(plan)

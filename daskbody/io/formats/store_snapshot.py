@@ -11,7 +11,7 @@ import zarr
 from daskbody.core.constants import KM_PER_S
 from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Contents, Raw, Span, Units
-from daskbody.io.store.reading import is_store, read_attributes
+from daskbody.io.store.reading import check_store, is_store, read_attributes
 from daskbody.parsing import units
 
 _LARGEST_SPAN = 2**18  # a whole slab, in all but very large runs
@@ -66,9 +66,11 @@ def read_contents(path: Path, time: float | None) -> Contents:
     box = read_attributes(path).get("config", {}).get("box")
     if not is_store(path):
         raise InputError(f"{path} is not the store of one run. Name one of the runs' own stores.")
+    check_store(path, snapshots=())
     with _opened(path) as group:
         times = _values(group, "time")
         snapshot = _choose(path, times, time)
+        check_store(path, [snapshot])
         ids = group["particle"]
         assert isinstance(ids, zarr.Array)
         size = min(ids.chunks[0], _LARGEST_SPAN)

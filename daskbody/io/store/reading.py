@@ -2,11 +2,12 @@
 
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from daskbody.core.errors import InputError
+from daskbody.io.store.checkpoints import CHECKPOINTS
 from daskbody.io.store.lock import in_use
 from daskbody.io.store.schema import FORMAT_VERSION
 
@@ -66,21 +67,43 @@ def arrays_of(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {name: member for name, member in members.items() if member["node_type"] == "array"}
 
 
-def check_chunks(path: Path, arrays: Mapping[str, dict[str, Any]]) -> None:
-    """Refuse arrays that lack a chunk, which Zarr would read as the fill value. No chunk is opened."""
+def check_store(path: Path, snapshots: Sequence[int] | None = None) -> None:
+    """Refuse a store that lacks a chunk, which Zarr would read as the fill value. No chunk is opened.
+
+    `snapshots` limits the check of the particles' positions, velocities and the like to these.
+    """
+    root = read_root(path)
+    if is_original(root):
+        check_chunks(path, arrays_of(root), snapshots)
+
+
+def check_chunks(
+    path: Path, arrays: Mapping[str, dict[str, Any]], snapshots: Sequence[int] | None = None
+) -> None:
     for name, metadata in arrays.items():
         sizes = zip(metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"], strict=True)
-        for index in itertools.product(*(range(-(-length // chunk)) for length, chunk in sizes)):
-            key = "/".join([name, "c", *map(str, index)])
-            if not (path / key).exists():
-                raise missing_chunk(path, key)
+        grid: list[Sequence[int]] = [range(-(-length // chunk)) for length, chunk in sizes]
+        if snapshots is not None and metadata["dimension_names"][:2] == ["time", "particle"]:
+            grid[0] = snapshots
+        for index in itertools.product(*grid):
+            check_chunk(path, name, index)
 
 
-def missing_chunk(path: Path, key: str) -> InputError:
-    return InputError(
-        f"{path} is damaged: the file {key}, a part of the variable {key.partition('/c/')[0]}, is missing. "
-        "If the store is a copy, copy it again; otherwise restore it from a copy."
-    )
+def check_chunk(path: Path, name: str, index: tuple[int, ...]) -> None:
+    key = "/".join([name, "c", *map(str, index)])
+    if not (path / key).exists() and is_original(read_root(path)):
+        raise InputError(
+            f"{path} is damaged: the file {key}, a part of the variable {name}, is missing. "
+            "If the store is a copy, copy it again; otherwise restore it from a copy."
+        )
+
+
+def is_original(document: dict[str, Any]) -> bool:
+    """Whether daskbody wrote this store, rather than a user's `to_zarr`, which keeps the attributes.
+
+    The latter may hold any selection of particles, and leaves out the chunks that equal the fill value.
+    """
+    return CHECKPOINTS in document["consolidated_metadata"]["metadata"]
 
 
 def status(path: str | Path) -> str:

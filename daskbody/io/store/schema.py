@@ -78,3 +78,8 @@ def slab_size(particles: int) -> int:
     largest = min(max(particles // 256, 2**18), 2**22)
     slabs = -(-particles // largest)
     return -(-particles // slabs)
+
+
+def snapshot_files(particles: int) -> int:
+    """The files and folders of one snapshot. A slab has a file in three variables, and a folder in two."""
+    return 3 + 5 * -(-particles // slab_size(particles)) if particles else 0

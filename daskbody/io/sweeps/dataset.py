@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from daskbody.core.errors import InputError
+from daskbody.io.store.dataset import open_run
 from daskbody.io.sweeps.manifest import Dimension, read_manifest
 from daskbody.io.sweeps.status import NOT_STARTED, statuses_of
 
@@ -51,7 +52,7 @@ def open_sweep(folder: Path) -> xr.Dataset:
 
 
 def _open_run(store: Path) -> xr.Dataset:
-    run = xr.open_zarr(store, consolidated=True)
+    run = open_run(store).chunk()
     return run.assign(species=run.species.astype(object))  # NumPy's own strings cannot be padded with NaN.
 
 
