@@ -45,6 +45,7 @@ def describe_store(path: Path) -> str:
 
 def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
     from daskbody.initial.plan import plan_initial
+    from daskbody.initial.resolution_report import describe_resolution
     from daskbody.physics.models import describe
 
     config = load(source, overrides)
@@ -58,7 +59,7 @@ def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
             "memory": f"up to {checks.amount(plan.count * checks.MEMORY_BYTES)} for the particles",
             "disk": f"up to {checks.amount(checks.disk_needed(config, plan.count, snapshots))}",
         }
-    return f"{_table(source, rows)}\n\n{describe(config)}"
+    return "\n\n".join(filter(None, [_table(source, rows), describe(config), describe_resolution(config)]))
 
 
 def _particles(counts: dict[str, int]) -> str:

@@ -20,13 +20,18 @@ from daskbody.config.fields import (
 )
 from daskbody.config.forms import Form, check_form
 from daskbody.config.halo import AMOUNTS, VIRIAL_FORMS, Halo
+from daskbody.config.tabulation import tabulate
 from daskbody.core.errors import InputError
+from daskbody.core.potential_table import TEXT_PREFIX, PotentialTable
+
+MIN_RADIUS, MAX_RADIUS = 1e-3, 1e4  # kpc, of a tabulated potential by default
 
 _FORMS = {
     "point_mass": [Form(("mass",))],
     "plummer": [Form(("mass", "scale_radius"))],
     "hernquist": [Form(("mass", "scale_radius"))],
     "miyamoto_nagai": [Form(("mass", "scale_radius", "scale_height"))],
+    "tabulated": [Form(("potential",), ("min_radius", "max_radius"))],
     "nfw": [
         *VIRIAL_FORMS,
         Form(("mass", "scale_radius", "cutoff")),
@@ -68,7 +73,7 @@ GrowthHistory = Annotated[
 class External(Section):
     """A potential that acts on every particle and does not move."""
 
-    kind: Literal["point_mass", "plummer", "hernquist", "nfw", "miyamoto_nagai"]
+    kind: Literal["point_mass", "plummer", "hernquist", "nfw", "miyamoto_nagai", "tabulated"]
     mass: Mass | None = None
     scale_radius: Length | None = None
     scale_height: Length | None = None
@@ -80,6 +85,9 @@ class External(Section):
     scale_density: Density | None = None
     v_max: Speed | None = None
     r_max: Length | None = None
+    potential: Any = None  # what the user gave, and once checked the text of its table
+    min_radius: Length | None = None
+    max_radius: Length | None = None
     position: Position = ORIGIN
     growth: GrowthHistory | None = None
 
@@ -89,6 +97,30 @@ class External(Section):
     def _complete(self) -> Self:
         given = {name for name, value in self if value is not None} & _KIND_SETTINGS
         check_form(self.kind, given, _FORMS[self.kind])
+        return self
+
+    @model_validator(mode="after")
+    def _tabulate(self) -> Self:
+        if self.potential is None:
+            return self
+        low, high = self.min_radius or MIN_RADIUS, self.max_radius or MAX_RADIUS
+        if not 2 <= high / low <= 1e12:
+            raise InputError(
+                f"max_radius, {high:g} kpc, must be between 2 and 1e12 times min_radius, {low:g} kpc."
+            )
+        if not (isinstance(self.potential, str) and self.potential.startswith(TEXT_PREFIX)):
+            vars(self)["potential"] = tabulate(self.potential, low, high).to_text()
+        try:
+            table = PotentialTable.from_text(self.potential)
+        except (ValueError, IndexError, OverflowError):
+            raise InputError(
+                "The table in potential is cut off or damaged. Give the potential again."
+            ) from None
+        if (table.min_radius, table.max_radius) != (low, high):
+            raise InputError(
+                f"The potential is already tabulated, from {table.min_radius:g} to {table.max_radius:g} kpc. "
+                "To change min_radius or max_radius, give the potential itself again."
+            )
         return self
 
     def as_halo(self) -> Halo:

@@ -81,6 +81,8 @@ def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str]) -> 
 
 def _copy(value: Any, folder: Path, key: str = "") -> Any:
     """A copy that overrides may change, with plain keys, and paths that no longer depend on the folder."""
+    if key == "potential":  # gala's sums of potentials are mappings
+        return value
     if isinstance(value, Mapping):
         return {name: _copy(inner, folder, name) for name, inner in plain_keys(value).items()}
     if isinstance(value, list | tuple):

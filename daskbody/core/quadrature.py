@@ -18,3 +18,13 @@ def integrate(function: Radial, low: np.ndarray | float, high: np.ndarray, order
 def integrate_inwards(function: Radial, radius: np.ndarray) -> np.ndarray:
     """The integral from each radius out to the last."""
     return np.append(np.cumsum(integrate(function, radius[:-1], radius[1:])[::-1])[::-1], 0.0)
+
+
+def _hemisphere() -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    root = (nodes + 1) / 2  # of cos θ, which crowds the nodes towards the plane
+    return root**2, weights * root
+
+
+# For the mean over a sphere of what is symmetric about the z axis and about its plane. The weights sum to 1.
+SPHERE_COSINES, SPHERE_WEIGHTS = _hemisphere()

@@ -31,13 +31,16 @@ def central_particles(config: Config, halo: Halo) -> list[Radial]:
 
 
 def external_masses(config: Config, halo: Halo) -> list[Radial]:
-    """The enclosed mass of the external potentials in whose centre the halo rests."""
+    """The enclosed mass of the external potentials in whose centre the halo rests, at the start."""
     if any(halo.velocity):
         return []
     masses: list[Radial] = []
+    start = config.time.start or 0.0
     for index, entry in enumerate(config.external):
         field = build_field([entry])
-        if not (field and _same(entry.position, halo.position) and field.growths[0].share(field.time)):
+        assert field is not None
+        field = field.at(start)
+        if not (_same(entry.position, halo.position) and field.growths[0].share(start)):
             continue
         masses.append(partial(field.enclosed_mass, entry.position))
         if not field.spherical_about(entry.position):

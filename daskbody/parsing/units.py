@@ -70,6 +70,7 @@ _DIMENSIONS = {
     "cross_section": ("a cross-section over a mass", "kpc^2/Msun", "1 cm^2/g"),
     "angle": ("an angle", "rad", "0.1 rad"),
     "density": ("a density", "Msun/kpc^3", "1e7 Msun/kpc^3"),
+    "specific_energy": ("an energy per mass", "km^2/s^2", "100 km^2/s^2"),
     "expansion_rate": ("an expansion rate", "km/s/Mpc", "70 km/s/Mpc"),
     "duration": ("a time on the wall clock", "s", "10 min"),
 }

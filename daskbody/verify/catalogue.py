@@ -36,6 +36,8 @@ PROBLEMS = (
     Problem("own-law", "a Rutherford law from a table or a function acts as the built-in one"),
     Problem("cooling", "a dissipative gas cools at the analytic rate, and its books balance"),
     Problem("orbits", "circular orbits stay circular in each external potential"),
+    Problem("contraction", "a slowly growing central mass contracts circular orbits adiabatically"),
+    Problem("anisotropy", "an anisotropic halo keeps its density and β(r) without scattering"),
 )
 
 

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import fields
 
 from daskbody.config.external import External
+from daskbody.core.potential_table import PotentialTable
 from daskbody.physics.external.disc import MiyamotoNagai
 from daskbody.physics.external.field import USUAL_ACCURACY, Field, SphericalField
 from daskbody.physics.external.growth import Growth
 from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, PointMass, nfw_mass_shape
+from daskbody.physics.external.tabulated import tabulated_term
 from daskbody.physics.external.term import Term
 
 __all__ = ["Field", "SphericalField", "build_field"]
@@ -33,6 +35,8 @@ def build_field(entries: Sequence[External], step_accuracy: float = USUAL_ACCURA
 
 
 def _build_term(entry: External) -> Term:
+    if entry.kind == "tabulated":
+        return tabulated_term(entry.position, PotentialTable.from_text(entry.potential))
     if entry.kind == "nfw":
         halo = entry.as_halo()
         mass, radius = halo.known_mass

@@ -62,7 +62,7 @@ class Field:
         return Field(self.terms, self.growths, self.step_accuracy, time) if self.grows else self
 
     def potential(self, position: np.ndarray) -> np.ndarray:
-        """In (km/s)², zero at infinity."""
+        """In (km/s)²."""
         total = np.zeros(len(position))
         for term, share in self._present():
             total += share * term.potential(position - term.centre)

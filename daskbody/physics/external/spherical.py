@@ -46,7 +46,8 @@ class Spherical(Term):
         radius = np.sqrt(np.einsum("ij,ij->i", offset, offset) + self.smallest_length**2)
         with np.errstate(divide="ignore"):
             inverse = np.minimum(1 / radius, 1e90)
-        return np.sqrt(G * self.enclosed_mass(radius) * inverse) * inverse, lengths(velocity) * inverse
+        mass = np.abs(self.enclosed_mass(radius))  # A user's own potential may push outwards.
+        return np.sqrt(G * mass * inverse) * inverse, lengths(velocity) * inverse
 
 
 @dataclass(frozen=True)

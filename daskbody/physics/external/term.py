@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskbody.core.constants import G
+from daskbody.core.quadrature import SPHERE_COSINES, SPHERE_WEIGHTS
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
@@ -21,7 +22,7 @@ class Term(ABC):
 
     @abstractmethod
     def potential(self, offset: np.ndarray) -> np.ndarray:
-        """In (km/s)², zero at infinity."""
+        """In (km/s)², zero at infinity. A tabulated one keeps the zero point that it came with."""
 
     @abstractmethod
     def acceleration(self, offset: np.ndarray) -> np.ndarray:
@@ -33,9 +34,7 @@ class Term(ABC):
 
     def enclosed_mass(self, radius: np.ndarray) -> np.ndarray:
         """By Gauss's law, for a field that is symmetric about the z axis and about its plane."""
-        nodes, weights = np.polynomial.legendre.leggauss(48)
-        root = (nodes + 1) / 2  # of cos θ, which crowds the nodes towards the plane
-        outward = np.column_stack([np.sqrt(1 - root**4), 0 * root, root**2])
+        outward = np.column_stack([np.sqrt(1 - SPHERE_COSINES**2), 0 * SPHERE_COSINES, SPHERE_COSINES])
         points = radius[:, None, None] * outward
         pull = -self.acceleration(points.reshape(-1, 3)).reshape(points.shape)
-        return radius**2 / G * ((pull * outward).sum(axis=2) * weights * root).sum(axis=1)
+        return radius**2 / G * ((pull * outward).sum(axis=2) * SPHERE_WEIGHTS).sum(axis=1)
