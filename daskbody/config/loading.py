@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
 
     A path is relative to the file that names it, and otherwise to the working directory.
     """
+    overrides = _listed(overrides)
     if isinstance(source, Config):
         if not overrides:
             return source
@@ -47,6 +49,14 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
         return _build(parse_document(text), Path(absolute_path(source, Path.cwd())).parent, overrides)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _listed(overrides: Any) -> list[str]:
+    with suppress(TypeError):
+        listed = [overrides] if isinstance(overrides, str) else list(() if overrides is None else overrides)
+        if all(isinstance(each, str) for each in listed):
+            return listed
+    raise InputError(f'overrides = {overrides!r}: This needs a list of texts, such as ["time.end=2 Gyr"].')
 
 
 def _read(path: Path) -> str:
@@ -73,7 +83,7 @@ def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str]) -> 
     for name in LISTS_OF_TABLES:
         if isinstance(settings.get(name), dict):
             settings[name] = [settings[name]]
-    apply_overrides(settings, [overrides] if isinstance(overrides, str) else overrides)
+    apply_overrides(settings, overrides)
     if not settings:
         raise InputError("There are no settings. `daskbody examples halo` prints some to start from.")
     return Config(**settings)

@@ -13,10 +13,12 @@ from daskbody import InputError
 
 LIBRARIES = {
     "astropy": lambda value, unit: u.Quantity(value, unit),
-    "unyt": lambda value, unit: np.array(value, float) * unyt.Unit(unit),
+    "unyt": lambda value, unit: np.array(value, float) * unyt.Unit(unit.replace(" ", "*")),
     "pynbody": lambda value, unit: SimArray(np.array(value, float), unit),
     "pint": lambda value, unit: pint.get_application_registry().Quantity(np.array(value, float), unit),
-    "xarray": lambda value, unit: xr.DataArray(value, attrs={"units": unit}),
+    "xarray": lambda value, unit: xr.DataArray(
+        value, dims=["particle", "axis"][2 - np.ndim(value) :], attrs={"units": unit}
+    ),
 }
 G = 4.300917e-6  # kpc km²/s²/Msun
 AU = 4.848137e-9  # kpc

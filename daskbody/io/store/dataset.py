@@ -2,6 +2,7 @@
 
 import importlib.util
 import itertools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,18 +30,19 @@ def open_run(path: Path, group: str | None = None) -> xr.Dataset:
     plain = xr.open_dataset(
         path, engine="zarr", group=group, consolidated=True, cache=False, create_default_indexes=False
     )
-    variables = {}
+    variables: dict[Hashable, xr.Variable] = {}
     for name, variable in plain.variables.items():
         dtype = _dtype(variable, list(attributes.get("particle_counts", ())) if name == "species" else [])
         array = _CheckedArray(path, attributes.get("run_id"), f"{prefix}{name}", variable, dtype)
         # Without its encoding, which would impose this store's chunks and codecs on a saved selection.
-        lazy = xr.Variable(variable.dims, indexing.LazilyIndexedArray(array), variable.attrs)
+        unread: Any = indexing.LazilyIndexedArray(array)
+        lazy = xr.Variable(variable.dims, unread, variable.attrs)
         if name == "particle" and name in plain.dims:
             variables[name] = xr.Variable(name, _particle_index(lazy, array), variable.attrs)
         elif name in plain.coords:
             variables[name] = lazy.load()
         elif name in _LABELS:
-            cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array)))
+            cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(unread))
             variables[name] = xr.Variable(variable.dims, cached, variable.attrs)
         else:
             variables[name] = lazy.chunk(variable.encoding.get("preferred_chunks", {}))
