@@ -44,7 +44,9 @@ _KIND_SETTINGS = {name for forms in _FORMS.values() for form in forms for part i
 
 def _pairs(given: Any) -> Any:
     def is_list(value: Any) -> bool:
-        return hasattr(value, "__len__") and not isinstance(value, str | dict)
+        return (
+            hasattr(value, "__len__") and not isinstance(value, str | dict) and getattr(value, "ndim", 1) > 0
+        )
 
     if not (is_list(given) and len(given) and all(is_list(pair) and len(pair) == 2 for pair in given)):
         raise InputError(

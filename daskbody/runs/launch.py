@@ -15,6 +15,7 @@ from daskbody.io.store import creation
 from daskbody.io.store.lock import Lock
 from daskbody.io.store.reading import is_store, read_attributes
 from daskbody.runs import checks, resuming, species
+from daskbody.runs.place import Place, warn_of_idle_workers
 from daskbody.runs.progress import duration, reporter
 from daskbody.runs.resuming import stored_config
 from daskbody.runs.signals import stop_requests
@@ -26,31 +27,6 @@ if TYPE_CHECKING:
     from daskbody.runs.driver import Driver, Environment
 
 Stopping = Callable[[], bool]
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where a run executes, and in how many parts."""
-
-    threads: int | None = None
-    chunks: int | None = None
-    cluster: str | None = None
-    workers: int | None = None
-    client: Any = None
-
-    def __post_init__(self) -> None:
-        checks.check_counts(threads=self.threads, chunks=self.chunks, workers=self.workers)
-
-    @property
-    def bytes_a_particle(self) -> int:
-        several = self.chunks > 1 if self.chunks else self.cluster is not None or self.client is not None
-        return checks.MEMORY_BYTES_IN_CHUNKS if several else checks.MEMORY_BYTES
-
-    def check_this_machine(self, particles: int) -> None:
-        if self.client is None and self.cluster in (None, "local"):
-            checks.check_memory(
-                particles, checks.machine_memory(), "this machine allows", self.bytes_a_particle
-            )
 
 
 @dataclass(frozen=True)
@@ -186,10 +162,10 @@ def go_on(
             resuming.check_end_and_disk(writer, config)
             place.check_this_machine(writer.particles)
             chunks = place.chunks or attributes["chunks"]
-            _warn_of_idle_workers(chunks, place.workers)  # before any wait in a queue
+            warn_of_idle_workers(chunks, place.workers)  # before any wait in a queue
             around = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
             if place.workers is None and (place.cluster is not None or place.client is not None):
-                _warn_of_idle_workers(chunks, around.session.executor.workers)
+                warn_of_idle_workers(chunks, around.session.executor.workers)
             resuming.record(writer.attributes, config)
             driver = Driver(config, writer, around)
             driver.reload()
@@ -200,16 +176,6 @@ def go_on(
 
 def _ending(config: Config) -> tuple[float, float | None]:
     return config.time.end, getattr(config.time, "stop_at_density", None)
-
-
-def _warn_of_idle_workers(chunks: int, workers: int | None) -> None:
-    if workers and workers > chunks:
-        warnings.warn(
-            f"This run has {chunks} chunk{'s' * (chunks > 1)}, so {workers - chunks} of {workers} workers "
-            f"will be idle. --chunks {workers} uses them all: the result is then as accurate, but not "
-            "bitwise that of an undisturbed run.",
-            stacklevel=1,
-        )
 
 
 @contextmanager

@@ -37,10 +37,10 @@ DIMENSIONAL = {
 UNITLESS = {
     *("config", "store", "folder", "overrides", "over", "particles", "group", "other"),
     *("threads", "chunks", "cluster", "workers"),
-    *("species", "component", "method", "profile", "along", "axis", "halo"),
+    *("species", "method", "profile", "along", "axis", "halo"),
     *("seed", "pixels", "resamples", "count", "mesh", "linking_length", "min_particles"),
 }
-NOT_NUMBERS = {"progress", "overwrite", "smooth", "client", "id"}  # flags, objects and labels
+NOT_NUMBERS = {"progress", "overwrite", "smooth", "client", "id", "component"}  # flags, objects and labels
 
 FREE = {
     "initial": [{"kind": "point", "mass": "1 Msun", "velocity": ["1 km/s", 0, 0]}],

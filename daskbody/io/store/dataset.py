@@ -30,9 +30,10 @@ def open_run(path: Path, group: str | None = None) -> xr.Dataset:
     plain = xr.open_dataset(
         path, engine="zarr", group=group, consolidated=True, cache=False, create_default_indexes=False
     )
+    species = list(attributes.get("particle_counts", ())) if is_original(root) else []
     variables: dict[Hashable, xr.Variable] = {}
     for name, variable in plain.variables.items():
-        dtype = _dtype(variable, list(attributes.get("particle_counts", ())) if name == "species" else [])
+        dtype = _dtype(variable, species if name == "species" else [])
         array = _CheckedArray(path, attributes.get("run_id"), f"{prefix}{name}", variable, dtype)
         # Without its encoding, which would impose this store's chunks and codecs on a saved selection.
         unread: Any = indexing.LazilyIndexedArray(array)
@@ -117,7 +118,10 @@ def _prefix(path: Path, root: dict[str, Any], group: str | None) -> str:
 
 
 def _dtype(variable: xr.Variable, names: list[str]) -> np.dtype:
-    """Zarr's strings have a NumPy type that xarray can neither pad with NaN nor save as netCDF."""
+    """Zarr's strings have a NumPy type that xarray can neither pad with NaN nor save as netCDF.
+
+    `names` are all the values that occur, if they are known without reading them.
+    """
     if variable.dtype.kind != "T":
         return variable.dtype
     return np.array(names or variable.values.tolist(), str).dtype

@@ -101,6 +101,12 @@ def test_the_configuration_is_a_dict_and_survives_netcdf(ds, tmp_path, monkeypat
     assert load(through_netcdf(ds).attrs["config"]) == daskbody.Config(**config)
 
 
+def test_a_saved_copy_keeps_names_that_are_longer_than_the_runs(ds, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    renamed = ds.assign(species="a_long_prefix_" + ds.species.astype(object)).isel(time=0)
+    assert through_zarr(renamed).species.values[0] == "a_long_prefix_dark_matter"
+
+
 @pytest.mark.parametrize("key", ["component/c/0", "position/c/1/0/0", "scatterings/c/0", "particle/c/0"])
 def test_a_missing_chunk_is_an_error_from_every_reader(store, cli, key):
     (store / key).unlink()
