@@ -1,5 +1,5 @@
 """Analysis of a run's dataset. Importing this package registers the `ds.nbody` accessor."""
 
-from daskbody.analysis import accessor
+from daskbody.analysis import accessor, forks
 
-__all__ = ["accessor"]
+__all__ = ["accessor", "forks"]

@@ -1,11 +1,13 @@
 """Check what users pass to the accessor, at the call and not later inside a Dask task."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from daskbody.analysis.snapshots import coordinate
 from daskbody.core.errors import InputError
 from daskbody.parsing import quantities
 
@@ -36,7 +38,29 @@ def is_several(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def place(centre: Any) -> xr.DataArray | None:
+@dataclass(frozen=True)
+class Radii:
+    """One radius or several. A result has the dimension `radius` only if several were given."""
+
+    values: np.ndarray
+    several: bool
+
+    @classmethod
+    def of(cls, radius: Any, *, positive: bool = False) -> "Radii":
+        values = lengths("radius", radius)
+        if positive and not values.all():
+            raise InputError(f"radius = {radius!r} must be more than 0.")
+        return cls(values.ravel(), values.ndim > 0)
+
+    @property
+    def coords(self) -> dict[str, xr.Variable]:
+        return {"radius": coordinate("radius", self.values, "kpc", "radius")}
+
+    def as_given(self, result: xr.Dataset) -> xr.Dataset:
+        return result if self.several else result.isel(radius=0)
+
+
+def position(centre: Any) -> xr.DataArray | None:
     """A centre as a labelled position: from three lengths, a labelled position or a result of centre()."""
     if isinstance(centre, xr.Dataset) and "position" in centre:
         centre = centre.position

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from daskbody.analysis import arguments
-from daskbody.analysis.centres import mean
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
 from daskbody.analysis.snapshots import AXES, require
+from daskbody.analysis.weights import mean
 from daskbody.core.errors import InputError
 from daskbody.parsing import quantities
 
@@ -23,7 +23,7 @@ def _starts(ds: xr.Dataset) -> dict[int, tuple[float, ...]]:
     return {
         index: (*entry.position, *entry.velocity)
         for index, entry in enumerate(entries)
-        if entry.kind != "file" and entry.position is not None
+        if entry.kind != "file" and getattr(entry, "position", None) is not None
     }
 
 

@@ -1,5 +1,6 @@
 """Fit a cored profile to a halo by Poisson likelihood (Fischer et al. 2021, section 4)."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from daskbody.analysis import arguments
-from daskbody.analysis.centres import radii_about
+from daskbody.analysis import arguments, selection, settings
+from daskbody.analysis.centred import CentredHalo
 from daskbody.analysis.profiles import shell_sums
-from daskbody.analysis.snapshots import Output, coordinate, labelled, map_snapshots
+from daskbody.analysis.snapshots import Output, coordinate, labelled
+from daskbody.analysis.weights import effective_counts, norms, quantile, weights
+from daskbody.config.species import DARK_MATTER
+from daskbody.core.errors import AccuracyWarning
 from daskbody.parsing import quantities
 
 _SHELLS = 40
@@ -53,7 +57,7 @@ _PROFILES = {
 class Likelihood:
     """Of (r_core, ln r_s, ln amplitude), along the last axis, given the mass in each shell.
 
-    Where masses differ, a shell's mass is counted in units of Σm²/Σm, which keeps its variance right.
+    A shell's mass is counted in units of its `particle_mass`, which sets its Poisson noise.
     """
 
     profile: Profile
@@ -80,17 +84,24 @@ class Likelihood:
 
 
 def _count_shells(
-    position: np.ndarray, mass: np.ndarray, max_radius: float | None, centre: np.ndarray | None = None
+    offset: np.ndarray, mass: np.ndarray, max_radius: float | None, edge: float = np.inf
 ) -> dict[str, Any]:
-    radius = radii_about(position, mass, centre)
-    outer = max_radius or float(np.quantile(radius, 0.75))
+    """Each shell's mass, and the particle mass Σm²/Σm that gives it the right variance.
+
+    That is one for all shells: a shell that happens to hold light particles alone is no more precise for
+    it. Only particles that are heavier than is typical, such as a black hole, raise their own shell's.
+    """
+    radius, weight, counts = norms(offset), weights(mass), effective_counts(mass)
+    outer = max_radius or min(float(quantile(radius, 0.75, counts)), edge)
     shell = np.digitize(radius, outer * _EDGES)
-    total, squares = shell_sums(shell, _EDGES, mass), shell_sums(shell, _EDGES, mass**2)
-    if shell_sums(shell, _EDGES, None).sum() < _FEWEST_PARTICLES:
-        return {"shell_mass": total, "particle_mass": total, "outer": np.nan}
-    typical = np.full(_SHELLS, squares.sum() / total.sum())
-    particle_mass = np.divide(squares, total, out=typical, where=total > 0)
-    return {"shell_mass": total, "particle_mass": particle_mass, "outer": outer}
+    total, number = shell_sums(shell, _EDGES, weight), shell_sums(shell, _EDGES, counts).sum()
+    if number < _FEWEST_PARTICLES:
+        return {"shell_mass": total, "particle_mass": total, "outer": np.nan, "has_mass": 0}
+    capped = counts * weight[counts == 1].min()
+    typical = shell_sums(shell, _EDGES, capped**2).sum() / shell_sums(shell, _EDGES, capped).sum()
+    squares, capped_squares = (shell_sums(shell, _EDGES, weight * each) for each in (weight, capped))
+    excess = np.divide(squares, capped_squares, out=np.ones(_SHELLS), where=capped_squares > 0)
+    return {"shell_mass": total, "particle_mass": typical * excess, "outer": outer, "has_mass": mass.any()}
 
 
 def _maximise(likelihood: Likelihood) -> np.ndarray:
@@ -132,11 +143,13 @@ def _solve(
 ) -> Any:
     """Rows of (core radius, scale radius, amplitude) for each snapshot, as a flat tuple of arrays."""
 
-    def core_fit(shell_mass: np.ndarray, particle_mass: np.ndarray, outer: float) -> tuple[float, ...]:
+    def core_fit(
+        shell_mass: np.ndarray, particle_mass: np.ndarray, outer: float, has_mass: float
+    ) -> tuple[float, ...]:
         if np.isnan(outer):
             return (np.nan,) * 3 * rows
         core, log_scale, log_amplitude = solver(Likelihood(profile, shell_mass, particle_mass)).T
-        amplitude = np.exp(log_amplitude) * outer**profile.length_power
+        amplitude = has_mass * np.exp(log_amplitude) * outer**profile.length_power
         return tuple(np.stack([core * outer, np.exp(log_scale) * outer, amplitude], axis=-1).ravel())
 
     return xr.apply_ufunc(
@@ -144,7 +157,8 @@ def _solve(
         counts.shell_mass,
         counts.particle_mass,
         counts.outer,
-        input_core_dims=[["shell"], ["shell"], []],
+        counts.has_mass,
+        input_core_dims=[["shell"], ["shell"], [], []],
         output_core_dims=[[]] * 3 * rows,
         vectorize=True,
         dask="parallelized",
@@ -152,21 +166,44 @@ def _solve(
     )
 
 
-def core_fit(
-    ds: xr.Dataset, name: str, max_radius: Any, centre: xr.DataArray | None, seed: int
-) -> xr.Dataset:
+def initial_profiles(ds: xr.Dataset) -> set[str]:
+    """Those of the fitted profiles that these particles began with. Cosmological haloes count as "nfw"."""
+    if settings.is_cutout(ds):
+        return {"nfw"}
+    species = selection.species_in(ds)
+    entries = [
+        (index, entry.get("kind"))
+        for document in settings.documents(ds)
+        for index, entry in enumerate(document.get("initial", ()))
+        if entry.get("kind") in _PROFILES and entry.get("species", DARK_MATTER) in species
+    ]
+    if len(entries) > 1 and "component" in ds.variables:
+        present = np.unique(ds["component"].variable.compute(scheduler="synchronous"))
+        entries = [(index, kind) for index, kind in entries if index in present]
+    return {kind for _, kind in entries}
+
+
+def core_fit(halo: CentredHalo, name: str, max_radius: Any, seed: int) -> xr.Dataset:
     arguments.one_of("profile", name, _PROFILES)
     seed = quantities.count("seed", seed, 0)
     max_radius = None if max_radius is None else arguments.length("max_radius", max_radius)
     profile = _PROFILES[name]
+    if (initial := initial_profiles(halo.ds)) and name not in initial:
+        other = initial.pop()
+        warnings.warn(
+            f'This fits a cored "{name}" profile to a halo whose outskirts follow "{other}", which biases '
+            f'the core radius. Use core_fit("{other}").',
+            AccuracyWarning,
+            stacklevel=4,
+        )
     shells = {
         "shell_mass": Output("Msun", "mass in the shell", ("shell",)),
         "particle_mass": Output("Msun", "particle mass in the shell", ("shell",)),
         "outer": Output("kpc", "outermost edge"),
+        "has_mass": Output("1", "0 for massless tracers, whose numbers are fitted"),
     }
     coords = {"shell": coordinate("shell", np.arange(_SHELLS), "1", "shell")}
-    measure = partial(_count_shells, max_radius=max_radius)
-    counts = map_snapshots(ds, measure, ("position", "mass"), shells, coords, centre=centre)
+    counts = halo.map(partial(_count_shells, max_radius=max_radius), shells, coords, edge=halo.edge)
 
     best = {
         "core_radius": Output("kpc", "core radius"),
@@ -180,4 +217,4 @@ def core_fit(
     }
     # Two tasks a snapshot, so that the sampler runs only if a level is asked for.
     arrays = _solve(counts, profile, _maximise, 1) + _solve(counts, profile, partial(_levels, seed=seed), 2)
-    return labelled(arrays, best | levels, ds)
+    return selection.naming_species(labelled(arrays, best | levels, halo.ds), halo.ds)

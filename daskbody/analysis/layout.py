@@ -6,8 +6,9 @@ from daskbody.core.errors import InputError
 from daskbody.parsing import unit_libraries, units
 
 _AXES = ["x", "y", "z"]
-_ENERGIES = ("kinetic", "potential", "external", "dissipated", "host", "growth", "reaction")
-_TOTALS = {
+_ENERGIES = ("kinetic", "potential", "external", "dissipated", "host", "growth", "reaction", "expansion")
+# Sums over all particles of the run, which would be wrong for a part of them.
+RUN_TOTALS = {
     **dict.fromkeys((f"{kind}_energy" for kind in _ENERGIES), "Msun km^2/s^2"),
     **dict.fromkeys(("momentum", "host_momentum"), "Msun km/s"),
 }
@@ -17,7 +18,7 @@ _UNITS = {
     "velocity": "km/s",
     "potential": "km^2/s^2",
     "mass": "Msun",
-    **_TOTALS,
+    **RUN_TOTALS,
 }
 _VECTORS = ("position", "velocity", "momentum", "host_momentum")
 
@@ -57,7 +58,7 @@ def _without_broadcasts(ds: xr.Dataset) -> xr.Dataset:
         if "axis" in array.dims and name in (*_UNITS, "species", "component") and name not in _VECTORS:
             # A particle that is masked along one axis is masked.
             array = array.isel(axis=0, drop=True).where(array.notnull().all("axis"))
-        if "particle" in array.dims and name in _TOTALS and ds.sizes["particle"]:
+        if "particle" in array.dims and name in RUN_TOTALS and ds.sizes["particle"]:
             array = array.max("particle", keep_attrs=True)  # the one value that is not masked
         if name == "species" and array.ndim > 1 and array.dtype.kind in "OU":
             array = array.where(array != "")  # netCDF's padding of text

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from daskbody.analysis import arguments, collision
-from daskbody.analysis.centres import mean
+from daskbody.analysis.centred import require_physical
 from daskbody.analysis.selection import labels
 from daskbody.analysis.snapshots import (
     Output,
@@ -16,6 +16,7 @@ from daskbody.analysis.snapshots import (
     map_snapshots,
     with_errors,
 )
+from daskbody.analysis.weights import effective_counts, mean, quantile, weights
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.errors import InputError
 
@@ -96,11 +97,14 @@ def pericentres(peaks: xr.Dataset, count: int) -> xr.DataArray:
 
 
 def axis_density(ds: xr.Dataset, width: float, points: Any, axis: str | None) -> xr.DataArray:
+    require_physical(ds)
     width = arguments.length("width", width)
     direction = collision.direction(ds, axis)
     if points is None:
         position, mass = first_snapshot(ds)
-        reach = np.quantile(np.abs(direction @ (position - mean(position, mass)[:, None])), 0.9)
+        reach = quantile(
+            np.abs(direction @ (position - mean(position, mass)[:, None])), 0.9, effective_counts(mass)
+        )
         points = np.linspace(-reach, reach, 401)
     points = arguments.lengths("points", points, signed=True).ravel()
     kind, species = labels(ds, "species")
@@ -113,7 +117,8 @@ def axis_density(ds: xr.Dataset, width: float, points: Any, axis: str | None) ->
             ours = kind == index
             # Particles are gathered into cells much finer than the kernel, which widens it by 0.01%.
             cells, which = np.unique(np.rint(x[ours] / spacing), return_inverse=True)
-            share = np.bincount(which, mass[ours]) / mass[ours].sum()
+            weight = weights(mass[ours])
+            share = np.bincount(which, weight) / weight.sum()
             density[index] = [share @ np.exp(-0.5 * ((cells * spacing - p) / width) ** 2) for p in points]
         return {"axis_density": density / (np.sqrt(2 * np.pi) * width)}
 

@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from daskbody.analysis import arguments, collision
-from daskbody.analysis.centres import Well, mean
+from daskbody.analysis.binding import HaloPotential
+from daskbody.analysis.centred import require_physical
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import scale_radius
 from daskbody.analysis.snapshots import Output, coordinate, map_snapshots, with_errors
+from daskbody.analysis.weights import mean, weights
 from daskbody.core.errors import InputError
 from daskbody.parsing import quantities
 
@@ -25,7 +27,7 @@ _OUTPUTS = with_errors(
 )
 
 
-def _summit(density: np.ndarray, start: int, side: slice) -> float:
+def _maximum(density: np.ndarray, start: int, side: slice) -> float:
     """The cell of the highest density on one halo's side, refined by a parabola.
 
     If the density rises right up to the other halo's side, climb from the halo's own peak instead. That
@@ -85,7 +87,7 @@ class _Kde:
             on_the_left = (start, h) == min((peak, k) for k, peak in own.items())
             side = slice(0, middle + 1) if on_the_left else slice(middle, cells)
             side = side if len(own) == 2 else slice(0, cells)
-            found[:, h] = [low + spacing * _summit(density, start, side) for density in densities]
+            found[:, h] = [low + spacing * _maximum(density, start, side) for density in densities]
         return found
 
 
@@ -100,11 +102,10 @@ def _by_density(kde: _Kde, axis: np.ndarray, species_count: int) -> Callable[...
         found = np.empty((1 + kde.resamples, species_count, 2))
         for index in range(species_count):
             ours = kind == index
-            found[:, index] = kde.peaks(x[ours], y[ours], mass[ours], halo[ours].astype(int))
+            found[:, index] = kde.peaks(x[ours], y[ours], weights(mass[ours]), halo[ours].astype(int))
             for h in (0, 1):
-                if (
-                    own := x[ours & (halo == h)]
-                ).size == 1:  # A lone particle, such as a BCG, is its own peak.
+                own = x[ours & (halo == h)]
+                if own.size == 1:  # A lone particle, such as a BCG, is its own peak.
                     found[:, index, h] = own[0]
         half = np.abs(found[..., 1] - found[..., 0]) / 2
         return {
@@ -124,10 +125,10 @@ def _by_binding(axis: np.ndarray, species_count: int) -> Callable[..., dict[str,
         barycentre = mean(position, mass)
         found, error = np.full((2, species_count, 2), np.nan)
         for h in np.unique(halo).astype(int):
-            well = Well.of(position[:, halo == h], mass[halo == h])
+            potential = HaloPotential.of(position[:, halo == h], mass[halo == h])
             for index in np.unique(kind[halo == h]).astype(int):
                 ours = (kind == index) & (halo == h)
-                place, _, error[index, h] = well.most_bound(
+                place, _, error[index, h] = potential.most_bound(
                     position[:, ours], velocity[:, ours], mass[ours], axis
                 )
                 found[index, h] = axis @ (place - barycentre)
@@ -152,6 +153,7 @@ def peaks(
     )
     if "species" in ds.dims:
         raise InputError("This dataset holds peaks already. Call peaks() on daskbody.open(STORE).")
+    require_physical(ds)
     belongs = collision.membership(ds, halo)
     direction = collision.direction(ds, axis, belongs)
     kind, species = labels(ds, "species")

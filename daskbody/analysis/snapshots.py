@@ -1,6 +1,6 @@
 """Turn a NumPy function of one snapshot into a lazy, labelled function of a dataset."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,19 +70,24 @@ def map_snapshots(
     """
     require(ds, *reads)
     inputs = {name: ds[name] for name in reads} | {k: v for k, v in extras.items() if v is not None}
-    core_dims = [[dim for dim in ("particle", "axis") if dim in array.dims] for array in inputs.values()]
     layout = xr.Dataset(coords=coords)
+    core_dims = [
+        [dim for dim in dict.fromkeys(["particle", "axis", *layout.dims]) if dim in array.dims]
+        for array in inputs.values()
+    ]
     shapes = {name: tuple(layout.sizes[dim] for dim in output.dims) for name, output in outputs.items()}
-    per_particle = {name: "particle" in dims for name, dims in zip(inputs, core_dims, strict=True)}
+    names = list(inputs)
+    per_particle = {name for name, array in inputs.items() if "particle" in array.dims}
 
     def one_snapshot(*arrays: np.ndarray) -> Any:
-        given = _without_padding(dict(zip(per_particle, arrays, strict=True)), per_particle)
+        given = _without_padding(dict(zip(names, arrays, strict=True)), per_particle)
         result = measure(**given) if given else {name: np.full(s, np.nan) for name, s in shapes.items()}
         values = tuple(np.asarray(result[name], dtype=float) for name in outputs)
         return values if len(values) > 1 else values[0]
 
-    one_snapshot.__name__ = getattr(measure, "func", measure).__name__.strip("_")  # For the dashboard.
+    one_snapshot.__name__ = task_name(measure)
     new_sizes = {str(dim): size for dim, size in layout.sizes.items() if dim != "axis"}
+    new_sizes = {dim: size for dim, size in new_sizes.items() if not any(dim in dims for dims in core_dims)}
     results = xr.apply_ufunc(
         one_snapshot,
         *(_by_snapshot(array, dims) for array, dims in zip(inputs.values(), core_dims, strict=True)),
@@ -96,6 +101,11 @@ def map_snapshots(
     return labelled(results if len(outputs) > 1 else [results], outputs, ds).assign_coords(layout.coords)
 
 
+def task_name(measure: Callable[..., Any]) -> str:
+    """What the dashboard calls a measure's tasks."""
+    return getattr(measure, "func", measure).__name__.strip("_")
+
+
 def labelled(arrays: Sequence[xr.DataArray], outputs: Mapping[str, Output], source: xr.Dataset) -> xr.Dataset:
     """The arrays as one dataset, with the outputs' labels and the source's labelled coordinates."""
     result = xr.Dataset(dict(zip(outputs, arrays, strict=True))).copy()
@@ -106,16 +116,26 @@ def labelled(arrays: Sequence[xr.DataArray], outputs: Mapping[str, Output], sour
     return result
 
 
+def each_snapshot(ds: xr.Dataset) -> Iterator[dict[Hashable, int]]:
+    """The index of each snapshot, over time and the dimensions of a sweep."""
+    dims = [dim for dim in ds.position.dims if dim not in ("particle", "axis")]
+    return (dict(zip(dims, index, strict=True)) for index in np.ndindex(*(ds.sizes[dim] for dim in dims)))
+
+
+def read_snapshot(snapshot: xr.Dataset, *names: str) -> dict[str, np.ndarray]:
+    """One snapshot's variables as `map_snapshots` passes them, with each particle's `row` in the dataset."""
+    arrays = {name: snapshot[name].transpose("particle", ...).values for name in names}
+    given = _without_padding(arrays | {"row": np.arange(snapshot.sizes["particle"])}, {*arrays, "row"})
+    return given and given | {"row": given["row"].astype(int)}
+
+
 def first_snapshot(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Positions (3, n) and masses of the first snapshot, read now: defaults for bins come from these."""
+    """Positions (3, n) and masses of the first snapshot that has any, read now."""
     require(ds, "position", "mass")
-    outer = {dim: 0 for dim in ds.position.dims if dim not in ("particle", "axis")}
-    if all(ds.sizes[dim] for dim in outer):
-        first = ds[["position", "mass"]].isel(outer).transpose("particle", "axis")
-        arrays = {"position": first.position.values, "mass": first.mass.values}
-        if given := _without_padding(arrays, dict.fromkeys(arrays, True)):
+    for index in each_snapshot(ds):
+        if given := read_snapshot(ds.isel(index), "position", "mass"):
             return given["position"], given["mass"]
-    raise InputError("The dataset's first snapshot holds no particles. Select one that does.")
+    raise InputError("The dataset holds no particles. Select a snapshot that does.")
 
 
 def _by_snapshot(array: xr.DataArray, core_dims: Sequence[str]) -> xr.DataArray:
@@ -124,7 +144,7 @@ def _by_snapshot(array: xr.DataArray, core_dims: Sequence[str]) -> xr.DataArray:
     return array.chunk({dim: -1 if dim in core_dims else 1 for dim in array.dims})
 
 
-def _without_padding(arrays: dict[str, np.ndarray], per_particle: dict[str, bool]) -> dict[str, np.ndarray]:
+def _without_padding(arrays: dict[str, np.ndarray], per_particle: Collection[str]) -> dict[str, np.ndarray]:
     present = np.isfinite(arrays["mass"])
     for name in {"position", "velocity"} & set(arrays):
         present &= np.isfinite(arrays[name][:, 0])
@@ -132,6 +152,6 @@ def _without_padding(arrays: dict[str, np.ndarray], per_particle: dict[str, bool
         return {}
     keep = slice(None) if present.all() else present
     return {
-        name: np.ascontiguousarray(array[keep].T, dtype=float) if per_particle[name] else array
+        name: np.ascontiguousarray(array[keep].T, dtype=float) if name in per_particle else array
         for name, array in arrays.items()
     }

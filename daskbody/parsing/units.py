@@ -71,6 +71,7 @@ _DIMENSIONS = {
     "angle": ("an angle", "rad", "0.1 rad"),
     "density": ("a density", "Msun/kpc^3", "1e7 Msun/kpc^3"),
     "specific_energy": ("an energy per mass", "km^2/s^2", "100 km^2/s^2"),
+    "wavenumber": ("a wavenumber", "kpc^-1", "1 Mpc^-1"),
     "expansion_rate": ("an expansion rate", "km/s/Mpc", "70 km/s/Mpc"),
     "duration": ("a time on the wall clock", "s", "10 min"),
 }
@@ -185,7 +186,7 @@ def _check_h(found: re.Match[str], written: str, dimension: str) -> None:
             f'The unit "{written}" has an h in it, and only a run with [cosmology] has a Hubble parameter. '
             f'Put in your value of h and give the physical value, such as "{example}".'
         )
-    if found[1] or dimension not in ("length", "mass", "density"):
+    if found[1] or dimension not in ("length", "mass", "density", "wavenumber"):
         raise InputError(
             f'The unit "{written}" has an h in it. Only lengths, masses and densities may, as in "32 Mpc/h", '
             f'and it is H₀ over 100 km/s/Mpc. Give a value such as "{example}".'

@@ -85,3 +85,25 @@ def merger(dark, galaxies=None, count=4000, seed=0, scale=250.0, time=None, axis
     ds = xr.concat(parts, "particle")
     ds.attrs["config"] = {"initial": entries, "gravity": {"softening": "5 kpc"}, "time": {"end": "1 Gyr"}}
     return ds.assign_coords(particle=np.arange(ds.sizes["particle"]))
+
+
+def settings(**tables):
+    """A store's `config` attribute."""
+    return {"gravity": {"softening": "1 kpc"}, "time": {"end": "10 Gyr"}} | tables
+
+
+OMEGA_MATTER, HUBBLE_RATE = 0.3, 0.07  # km/s/kpc
+MEAN_DENSITY = OMEGA_MATTER * 3 * HUBBLE_RATE**2 / (8 * np.pi * G)
+
+
+def comoving_box(position, size, scale_factors=(1.0,), velocity=None, shares=None, species="dark_matter"):
+    """A cosmological store's dataset. The particles have the box's mass, in equal `shares` by default."""
+    shares = np.ones(np.shape(position)[-2]) if shares is None else shares
+    ds = dataset(position % size, velocity, MEAN_DENSITY * size**3 * shares / shares.sum(), species)
+    a = np.array(scale_factors, float)
+    ds.attrs["config"] = settings(
+        cosmology={"omega_matter": OMEGA_MATTER, "hubble_constant": "70 km/s/Mpc"},
+        box={"size": f"{size} kpc"},
+        time={"start_redshift": 9, "end_redshift": 0},
+    )
+    return ds.assign(scale_factor=("time", a), redshift=("time", 1 / a - 1))

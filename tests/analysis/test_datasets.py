@@ -1,12 +1,13 @@
 """Every method, on lazy datasets, on one time and on a sweep."""
 
 import json
+import multiprocessing
 
 import dask
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.samples import dataset, merger
+from analysis.samples import dataset, merger, settings
 
 from daskbody.core.errors import InputError
 
@@ -18,6 +19,12 @@ CALLS = {
     "enclosed_mass": lambda ds: ds.nbody.enclosed_mass(300, centre=ds.position.isel(particle=600)),
     "central_density": lambda ds: ds.nbody.central_density(50),
     "core_fit": lambda ds: ds.chunk().nbody.core_fit()[["core_radius", "mass"]],
+    "projected_mass": lambda ds: ds.nbody.projected_mass([300, 600], along="x"),
+    "half_mass_radius": lambda ds: ds.nbody.half_mass_radius(species="galaxies"),
+    "inner_slope": lambda ds: ds.nbody.inner_slope(300),
+    "peak_speed": lambda ds: ds.nbody.peak_speed(),
+    "rotation_curve": lambda ds: ds.nbody.rotation_curve([300, 600]),
+    "shape": lambda ds: ds.nbody.shape(600)[["b_over_a", "major_axis"]],
     "bound_mass": lambda ds: ds.nbody.bound_mass(),
     "projected_map": lambda ds: ds.nbody.projected_map(3000, 8, centre=ds.nbody.centre(), smooth=True),
     "peaks": lambda ds: ds.nbody.peaks(resamples=10),
@@ -50,7 +57,7 @@ def test_a_method_is_lazy_and_labelled_and_the_same_for_one_time(run, name):
     variables = result.variables if isinstance(result, xr.Dataset) else {name: result, **result.coords}
     for label, variable in variables.items():
         if label not in ("time", "axis"):
-            assert set(variable.attrs) == {"units", "long_name"}, label
+            assert set(variable.attrs) - {"species"} == {"units", "long_name"}, label
     assert result.time.units == "Gyr"
     xr.testing.assert_allclose(result.isel(time=1).compute(), CALLS[name](run.isel(time=1)).compute())
 
@@ -97,3 +104,48 @@ def test_drifts_count_dissipated_energy_and_need_the_start():
     for late in (ds.isel(time=2), ds.isel(time=[1, 2])):
         with pytest.raises(InputError, match="time 0"):
             late.nbody.energy_drift()
+
+
+def totals(**changes):
+    series = {"kinetic_energy": [50.0, 51.0], "potential_energy": [-150.0] * 2, "external_energy": [0.0] * 2}
+    ds = dataset(np.zeros((2, 2, 3)), mass=2.0).assign(momentum=(("time", "axis"), np.zeros((2, 3))))
+    return ds.assign({name: ("time", values) for name, values in (series | changes).items()})
+
+
+def test_a_bulk_motion_hides_no_energy_error_unless_an_external_potential_sets_the_frame():
+    ds = totals(kinetic_energy=[50.0 + 2e6, 51.0 + 2e6])
+    ds.momentum[:, 1] = 4 * 1000
+    np.testing.assert_allclose(ds.nbody.energy_drift(), [0, 0.01])
+    in_a_host = ds.assign(external_energy=("time", [-1.0, -1.0]))
+    np.testing.assert_allclose(in_a_host.nbody.energy_drift(), [0, 1 / (2e6 - 100)])
+    with pytest.raises(InputError, match="whole run's mass"):
+        ds.assign_attrs(particle_counts={"dark_matter": 2}).isel(particle=[0]).nbody.energy_drift()
+
+
+def test_what_hosts_and_growing_potentials_give_is_no_error_and_the_clock_may_start_late():
+    ds = totals(host_energy=[0, 3.0], growth_energy=[0, -4.0]).assign_coords(time=[2.0, 3.0])
+    ds.attrs["config"] = settings(time={"start": "2 Gyr", "end": "3 Gyr"})
+    np.testing.assert_allclose(ds.nbody.energy_drift(), [0, 0.02])
+
+
+def test_a_dataset_in_other_units_is_converted(run):
+    in_mpc = run.assign(position=(run.position / 1000).assign_attrs(units="Mpc"))
+    np.testing.assert_allclose(in_mpc.nbody.half_mass_radius(), run.nbody.half_mass_radius())
+
+
+def bound_mass_of(ds):
+    return ds.nbody.bound_mass().values
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_computes_after_its_parent_has(run):
+    expected = bound_mass_of(lazily(run))
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=lambda: theirs.send(bound_mass_of(lazily(run))), daemon=True)
+    child.start()
+    try:
+        assert ours.poll(120), "the child hangs"
+        np.testing.assert_array_equal(ours.recv(), expected)
+    finally:
+        child.kill()

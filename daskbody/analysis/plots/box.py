@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from daskbody.analysis.centres import distances, mean
 from daskbody.analysis.plots import panels
 from daskbody.analysis.snapshots import Output, coordinate, map_snapshots
+from daskbody.analysis.weights import distances, mean, weights
 
 _EDGES = np.linspace(0, 3, 46)  # In units of the r.m.s. speed.
 
 
 def _speeds(velocity: np.ndarray, mass: np.ndarray) -> dict[str, np.ndarray]:
+    mass = weights(mass)
     speed = distances(velocity, mean(velocity, mass))
     rms = np.sqrt(np.average(speed**2, weights=mass))
     share = np.histogram(speed / (rms or 1), _EDGES, weights=mass)[0] / mass.sum()

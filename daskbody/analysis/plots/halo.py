@@ -10,11 +10,11 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from daskbody.analysis.centres import radii_about
+from daskbody.analysis.centred import CentredHalo
 from daskbody.analysis.plots import panels
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
-from daskbody.analysis.snapshots import first_snapshot
+from daskbody.analysis.weights import norms
 from daskbody.config.species import DARK_MATTER
 
 FEWEST_PARTICLES = 200
@@ -29,7 +29,7 @@ def _main_particles(ds: xr.Dataset) -> xr.Dataset:
 
 def _scales(halo: xr.Dataset) -> tuple[float, np.ndarray]:
     """The width of the maps and the edges of the shells."""
-    radius = np.sort(radii_about(*first_snapshot(halo), None))
+    radius = np.sort(norms(CentredHalo(halo, None).first_offsets()[0]))
     inner, middle, outer = radius[
         [min(100, radius.size // 20), int(0.25 * radius.size), int(0.75 * radius.size)]
     ]

@@ -10,9 +10,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from daskbody.analysis import collision
-from daskbody.analysis.centres import distances, find_centre, smallest
+from daskbody.analysis.centres import find_centre
 from daskbody.analysis.plots import panels
 from daskbody.analysis.snapshots import AXES, first_snapshot
+from daskbody.analysis.weights import distances, effective_counts, lowest
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.errors import InputError
 
@@ -39,7 +40,7 @@ class Merger:
 
         def emptiness(place: np.ndarray) -> float:
             radius = distances(position, place)
-            return radius[smallest(radius, _FEWEST_PARTICLES // 2)].max()
+            return radius[lowest(radius, _FEWEST_PARTICLES // 2, effective_counts(mass))].max()
 
         apart = emptiness((first + second) / 2) > 1.5 * max(emptiness(first), emptiness(second))
         return cls(halo, second - first) if apart else None
