@@ -30,16 +30,24 @@ def _start(ds: xr.Dataset, name: str) -> dict[str, int]:
     return {"time": int(found[0])}
 
 
+def _masses(ds: xr.Dataset) -> xr.DataArray:
+    """Masses are constant, but `where` may have spread them over time and masked some."""
+    return ds.mass.max("time") if "time" in ds.mass.dims else ds.mass
+
+
 def _lacks_particles(ds: xr.Dataset) -> bool:
     counts = ds.attrs.get("particle_counts")
-    return isinstance(counts, Mapping) and ds.sizes.get("particle", np.inf) < sum(counts.values())
+    present = _masses(ds).count("particle").max()
+    return isinstance(counts, Mapping) and int(present.compute(scheduler="synchronous")) < sum(
+        counts.values()
+    )
 
 
 def _internal_kinetic_energy(ds: xr.Dataset) -> xr.DataArray:
     """K − P²/2M where no external potential acts, since a bulk motion would hide any error; else K."""
     if settings.is_comoving(ds) or not {"momentum", "mass", "external_energy"} <= set(ds.variables):
         return ds.kinetic_energy
-    mass = ds.mass.sum("particle")
+    mass = _masses(ds).sum("particle")
     bulk = (ds.momentum**2).sum("axis") / (2 * mass.where(mass > 0, np.inf))
     is_free = ~(abs(ds.external_energy) > 0).any("time")
     bulk = bulk.where(is_free, 0)
@@ -84,6 +92,6 @@ def momentum_drift(ds: xr.Dataset) -> xr.DataArray:
     change = ((momentum - momentum.isel(start, drop=True) * decay) ** 2).sum("axis", skipna=False)
     # The total is usually zero, so the scale is the mass times the r.m.s. speed, at its largest.
     kinetic = np.maximum(_internal_kinetic_energy(ds), 1e-6 * ds.kinetic_energy)
-    scale = 2 * ds.mass.sum("particle") * kinetic.max("time")
+    scale = 2 * _masses(ds).sum("particle") * kinetic.max("time")
     outputs = {"momentum_drift": Output("1", "relative momentum error")}
     return labelled([np.sqrt(change / scale)], outputs, ds).momentum_drift
