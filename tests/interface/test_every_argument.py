@@ -2,7 +2,7 @@
 
 import shutil
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pytest
@@ -34,6 +34,7 @@ DIMENSIONAL = {
     "velocity": (LENGTHS["position"], "cm s**-1", 1e5),
     "until": (0.25, "Myr", 1e3),
 }
+OTHER_MEANINGS = {"ds.nbody.power_spectrum": {"bins": ([0.003, 0.008, 0.015], "Mpc**-1", 1e3)}}
 UNITLESS = {
     *("config", "store", "folder", "overrides", "over", "particles", "group", "other"),
     *("threads", "chunks", "cluster", "workers"),
@@ -120,6 +121,7 @@ def test_every_argument_refuses_a_unit_that_it_cannot_convert(call, name):
 @pytest.mark.parametrize("name", [name for name, keys in ARGUMENTS.items() if DIMENSIONAL.keys() & keys])
 def test_every_argument_with_a_dimension_converts_quantities(call, name):
     chosen = {key: DIMENSIONAL[key] for key in ARGUMENTS[name] if key in DIMENSIONAL}
+    chosen |= OTHER_MEANINGS.get(name, {})
 
     def given_as(make):
         return {key: make(np.multiply(value, size), unit) for key, (value, unit, size) in chosen.items()}
@@ -143,6 +145,8 @@ def test_every_setting_converts_the_quantities_that_it_takes_as_text():
     converted = set()
     for table, section in tables(daskbody.Config):
         for key, field in section.model_fields.items():
+            if field.annotation is Any:
+                continue  # another library's object, which its table checks
             adapter = TypeAdapter(Annotated[field.annotation, *field.metadata, ""])
             assert read(adapter, LIBRARIES["pynbody"](3, "K")) is None, (table, key)
             for unit in ("Mpc", "kg", "cm s**-1", "Myr", "cm**2 g**-1", "g cm**-3"):
