@@ -1,7 +1,8 @@
 """One writer for each store, also on a shared file system, and no lock that outlives its run.
 
 The operating system's file lock settles it at once on one host, and dies with its process. Between
-hosts that lock may not be shared, so each writer also touches a heartbeat file while it lives.
+hosts that lock may not be shared, so each writer also touches a heartbeat file while it lives. The
+heartbeat also decides when the lock is held by a dead node, for which NFS may keep it for ever.
 """
 
 import errno
@@ -15,6 +16,9 @@ import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import psutil
 
 from daskbody.core.errors import InputError
 from daskbody.io.store.files import Files, group_document
@@ -26,7 +30,7 @@ CLOCK_SKEW_SECONDS = 600.0  # one older than this needs no watching
 
 
 class Lock:
-    """Persisted from construction until `release`."""
+    """Held from construction until `release`."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -76,8 +80,8 @@ class Lock:
             if locked is False:
                 time.sleep(0.05)
                 locked = _try_lock(lock, fcntl.LOCK_EX)
-        if locked is False:
-            raise _refusal(self.root, _writers(self.root))
+        if locked is False and (alive := list(filter(_lives_on_this_host, _writers(self.root)))):
+            raise _refusal(self.root, alive)
 
         # We show ourselves before we look for others, so two runs that start together cannot both go on.
         self.files.scratch.mkdir(parents=True)
@@ -88,6 +92,10 @@ class Lock:
         others = [folder for folder in _writers(self.root) if folder != self._folder]
         if alive := _still_beating(others, here_is_dead=locked is True):
             raise _refusal(self.root, alive)
+        if locked is False:  # A dead run's lock stays with its file, so we make another.
+            (self.root / WORK / "lock").unlink(missing_ok=True)
+            if _try_lock(self._open(self.root / WORK / "lock"), fcntl.LOCK_EX) is False:
+                raise _refusal(self.root, [])
         for folder in others:
             _remove(folder)
         self.files.write_json(f"{WORK}/zarr.json", group_document(), durable=False)
@@ -109,7 +117,10 @@ def in_use(root: Path) -> bool:
             locked = _try_lock(file.fileno(), fcntl.LOCK_SH)
     except OSError:
         locked = None
-    return locked is False or bool(_still_beating(_writers(root), here_is_dead=locked is True))
+    writers = _writers(root)
+    if locked is False and any(_beat_lately(folder) or _lives_on_this_host(folder) for folder in writers):
+        return True
+    return bool(_still_beating(writers, here_is_dead=locked is True))
 
 
 def _try_lock(descriptor: int, kind: int) -> bool | None:
@@ -125,7 +136,7 @@ def _writers(root: Path) -> list[Path]:
     return sorted((root / WORK).glob("writer-*"))
 
 
-def _owner(folder: Path) -> dict[str, object]:
+def _owner(folder: Path) -> dict[str, Any]:
     try:
         return json.loads((folder / "heartbeat").read_text())
     except (OSError, ValueError):
@@ -138,6 +149,22 @@ def _last_beat(folder: Path) -> float:
             return os.fstat(file.fileno()).st_mtime
     except OSError:
         return 0.0
+
+
+def _beat_lately(folder: Path) -> bool:
+    return abs(time.time() - _last_beat(folder)) < SILENCE_SECONDS
+
+
+def _lives_on_this_host(folder: Path) -> bool:
+    """Its process is there, and is either beating or suspended, as by Ctrl-Z."""
+    owner = _owner(folder)
+    if owner.get("host") != socket.gethostname():
+        return False
+    try:
+        status = psutil.Process(owner["process"]).status()
+    except psutil.Error:
+        return False
+    return status == psutil.STATUS_STOPPED or _beat_lately(folder)
 
 
 def _still_beating(folders: list[Path], *, here_is_dead: bool) -> list[Path]:

@@ -64,6 +64,27 @@ def test_a_dead_runs_lock_does_not_block_and_its_workers_cannot_write(tmp_path, 
     heir.release()
 
 
+@pytest.mark.parametrize("age", [0, 3600])
+def test_a_lock_that_nfs_keeps_for_a_dead_node_is_overruled_by_its_silence(tmp_path, monkeypatch, age):
+    monkeypatch.setattr(locking, "SILENCE_SECONDS", 0.2)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(locking.socket, "gethostname", lambda: "another-node")
+        dead = Lock(tmp_path)
+    if not age:
+        with pytest.raises(InputError, match="on another-node"):
+            Lock(tmp_path)
+    dead._released.set()  # The heartbeat ends, and the file lock stays.
+    dead._thread.join()
+    (heartbeat,) = tmp_path.glob("work/*/heartbeat")
+    os.utime(heartbeat, (0, heartbeat.stat().st_mtime - age))
+    assert not (age and in_use(tmp_path))
+    heir = Lock(tmp_path)
+    assert heir.held and not dead.held
+    dead.release()  # The server lets go at last, which must not free the store.
+    assert in_use(tmp_path)
+    heir.release()
+
+
 def test_a_write_under_way_when_the_store_changes_hands_does_not_land(tmp_path):
     dead, heirs = Lock(tmp_path), []
 
