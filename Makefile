@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 # Without bytecode, every start would compile the libraries' sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test lint notebooks kernels constraints
+.PHONY: demo install test test-sites lint notebooks kernels constraints
 .NOTPARALLEL:
 
 demo: install
@@ -19,7 +19,11 @@ demo: install
 install: $(VENV)/.has-run
 
 test: $(VENV)/.has-test kernels
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --ignore tests/sites $(ARGS)
+
+# Real job queues and a browser. They mostly wait.
+test-sites: $(VENV)/.has-dev kernels
+	$(BIN)/python -m pytest -n 3 --dist loadfile tests/sites $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check

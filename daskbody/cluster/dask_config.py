@@ -15,7 +15,11 @@ SETTINGS: dict[str, Any] = {
     "distributed.admin.low-level-log-length": 200,
     # Arrays travel without a copy, so weighing each message to pack it on another thread gains nothing.
     "distributed.comm.offload": False,
-    # A paused worker would never go on, as the particles that fill it stay.
+    # Every step needs all of a worker's particles: spilled ones would come straight back, and a paused
+    # worker would never go on. The job's own limit is the only one.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.terminate": False,
     "distributed.worker.memory.pause": False,
     # Watchers that take the interpreter from the tasks a hundred times a second.
     "distributed.worker.profile.enabled": False,

@@ -24,12 +24,14 @@ def connect(
     client: Any = None,
     workers: int | None = None,
     threads: int | None = None,
+    memory: int = 0,
     say: Callable[[str], None] = lambda message: None,
     stopping: Callable[[], bool] = lambda: False,
 ) -> AbstractContextManager[Session]:
     """A session on threads, on workers that are started here, or on the user's own.
 
-    A wait for workers ends with `KeyboardInterrupt` when `stopping` turns true.
+    `memory` is the bytes that the particles will need. A wait for workers ends with `KeyboardInterrupt` when
+    `stopping` turns true.
     """
     if cluster is not None and client is not None:
         raise InputError("cluster and client are alternatives. Give only one of them.")
@@ -37,24 +39,24 @@ def connect(
         if workers is not None:
             raise InputError(f"--workers {workers} needs a cluster. Add --cluster local, or use --threads.")
         return nullcontext(Session(ThreadedExecutor(threads or usable_cores())))
-    where = None if cluster is None else _place(cluster)
+    where = None if cluster is None else _parse_cluster(cluster)
 
     from daskbody.cluster import remote
 
     box_size = config.box.size if config.box else None
-    order = ClusterRequest(
-        config.cluster, Path(store_path).absolute(), box_size, workers, threads, say, stopping
+    request = ClusterRequest(
+        config.cluster, Path(store_path).absolute(), box_size, workers, threads, memory, say, stopping
     )
     if where is None:
-        return remote.on_a_client(order, client)
+        return remote.on_a_client(request, client)
     if where == "local":
-        return remote.on_this_machine(order)
+        return remote.on_this_machine(request)
     if where not in QUEUES:
-        return remote.on_a_scheduler(order, where)
+        return remote.on_a_scheduler(request, where)
 
-    from daskbody.cluster.queues import on_a_queue
+    from daskbody.cluster.queues.session import on_a_queue
 
-    return on_a_queue(order, str(where))
+    return on_a_queue(request, str(where))
 
 
 def job_script(
@@ -70,15 +72,16 @@ def job_script(
     if kind not in QUEUES:
         raise InputError(f"--dry-run prints a job script, so it needs --cluster {' or '.join(QUEUES)}.")
 
-    from daskbody.cluster.jobs import make_job, request_jobs
+    from daskbody.cluster.queues.request import job_request
+    from daskbody.cluster.queues.script import make_job
     from daskbody.cluster.scheduler import KEYS_PREFIX
 
-    request = request_jobs(kind, config.cluster, Path(store_path), threads)
+    request = job_request(kind, config.cluster, Path(store_path), threads)
     job = make_job(request, "tls://SCHEDULER:PORT", "daskbody-0", request.keys / f"{KEYS_PREFIX}XXXXXXXX")
     return f"{job.job_script()}\n# One job a worker. Workers: {workers or config.cluster.workers}.\n"
 
 
-def _place(cluster: str | Path) -> str | Path:
+def _parse_cluster(cluster: str | Path) -> str | Path:
     """A kind of cluster, a scheduler's address, or its file."""
     text = str(cluster)
     if text.lower() in ("local", *QUEUES):

@@ -1,10 +1,14 @@
 """Workers as processes on this machine."""
 
 import os
+import signal
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from daskbody.cluster.scaling import JobState
 from daskbody.cluster.scheduler import LOOPBACK, key_arguments
 
 WORKER_MODULE = "daskbody.cluster.worker_main"
@@ -15,11 +19,11 @@ WORKER_ARGUMENTS = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 class LocalLauncher:
     """Starts workers without `multiprocessing`, which would import the user's script again in each.
 
-    Each has a session of its own, so that Ctrl-C reaches only the driver, which needs them for its
-    checkpoint. They end when their scheduler does.
+    They are deaf to the signals that stop a run, which a queue or a container sends to all its processes:
+    the driver needs them for its checkpoint. They end when their scheduler does.
     """
 
-    ask_every = 0.0
+    poll_seconds = 0.0
 
     def __init__(self, scheduler: str, threads: int, folder: Path) -> None:
         self._folder = folder
@@ -37,7 +41,7 @@ class LocalLauncher:
             **os.environ,
             "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         }
-        with (self._folder / f"{name}.log").open("wb") as log:
+        with (self._folder / f"{name}.log").open("wb") as log, _stop_signals_blocked():
             self._processes[name] = subprocess.Popen(
                 [*self._command, "--name", name],
                 stdin=subprocess.DEVNULL,
@@ -47,16 +51,34 @@ class LocalLauncher:
                 start_new_session=True,
             )
 
-    def state(self, name: str) -> str | None:
-        return "" if self._processes[name].poll() is None else None
+    def state(self, name: str) -> JobState:
+        status = self._processes[name].poll()
+        if status is None:
+            return JobState()
+        if status == -signal.SIGKILL:
+            return JobState("killed, perhaps for want of memory", ended=True)
+        return JobState(f"signal {-status}" if status < 0 else f"exit status {status}", ended=True)
 
     def cancel(self, name: str) -> None:
         process = self._processes.pop(name)
         process.kill()
         process.wait()
 
-    def last_words(self, name: str) -> str:
+    def label(self, name: str) -> str:
+        return f"process {self._processes[name].pid}"
+
+    def log_excerpt(self, name: str) -> str:
         return f"Its log ends:\n{log_tail(self._folder / f'{name}.log')}"
+
+
+@contextmanager
+def _stop_signals_blocked() -> Iterator[None]:
+    """A child inherits the blocked signals, for all its threads and whatever handlers Dask installs."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def log_tail(path: Path, lines: int = 8) -> str:

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributed.comm import Comm, connect
+from distributed.metrics import time
 from distributed.protocol import to_serialize
 
+from daskbody.cluster.dashboard.activity import note_arrival
 from daskbody.cluster.serialization import Pickled
 
 OPERATION = "daskbody-messages"
@@ -41,11 +43,15 @@ class Peers:
         if address not in self._connections:
             connection = self._connections[address] = _Connection(address, self._worker.connection_args)
             connection.running.add_done_callback(lambda _: self._broken(address))
-        self._connections[address].send(delivery)
+        self._connections[address].send(delivery, self._now())
 
     def close(self) -> None:
         for connection in self._connections.values():
             connection.running.cancel()
+
+    def _now(self) -> float:
+        """By the scheduler's clock, which all workers share."""
+        return time() + self._worker.scheduler_delay
 
     def _broken(self, address: str) -> None:
         tags = list(self._connections.pop(address).tags)
@@ -54,7 +60,9 @@ class Peers:
     async def _listen(self, comm: Comm) -> None:
         try:
             while True:
-                self._receive_all(await comm.read())
+                sent, encoded = await comm.read()
+                note_arrival(self._worker, self._now() - sent)
+                self._receive_all(encoded)
         except OSError:
             pass
         finally:
@@ -74,10 +82,13 @@ class _Connection:
     def __init__(self, address: str, connection_args: dict[str, Any]) -> None:
         self.tags: deque[str] = deque(maxlen=_RECENT_GRAPHS)
         self._waiting: list[Delivery] = []
+        self._waiting_since = 0.0
         self._wake = asyncio.Event()
         self.running = asyncio.create_task(self._run(address, connection_args))
 
-    def send(self, delivery: Delivery) -> None:
+    def send(self, delivery: Delivery, now: float) -> None:
+        if not self._waiting:
+            self._waiting_since = now
         if delivery.tag not in self.tags:
             self.tags.append(delivery.tag)
         self._waiting.append(delivery)
@@ -102,7 +113,7 @@ class _Connection:
         await comm.write({"op": OPERATION, "reply": False})
         while await self._wake.wait():
             self._wake.clear()
-            await comm.write(self._take(), on_error="raise")
+            await comm.write([self._waiting_since, self._take()], on_error="raise")
 
     def _take(self) -> list[Any]:
         taken, self._waiting = self._waiting, []

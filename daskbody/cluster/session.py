@@ -1,6 +1,6 @@
 """What the driver holds while it runs: an executor, and the few things that only a cluster needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,20 @@ class ClusterRequest:
     box_size: float | None
     workers: int | None
     threads: int | None
+    memory: int  # bytes that the particles will need
     say: Callable[[str], None]
     stopping: Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    """One run of a sweep, as the dashboard lists it."""
+
+    label: str
+    status: str
+    time: float  # Gyr
+    end: float
+    energy_error: float | None
 
 
 class Session:
@@ -33,7 +45,10 @@ class Session:
         """Wait for the workers, and refuse those that cannot see this path. Lock the store first."""
 
     def observe(self, state: Any, progress: Any) -> None:
-        """Feed the dashboard. `progress` has `time`, `end`, `seconds_left` and `energy_error`."""
+        """Feed the dashboard. `progress` is the driver's `Progress`."""
+
+    def observe_sweep(self, rows: Sequence[SweepRow]) -> None:
+        """Feed the dashboard, for a sweep."""
 
     def wants_checkpoint(self) -> bool:
         """True once when workers near their walltime with nobody to take their particles over."""

@@ -1,4 +1,4 @@
-"""The workers that a run uses: who has come, who has gone, and who is refused."""
+"""The workers that a run uses: list them, check each new one, and wait until there are enough."""
 
 import time
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 
 from distributed import Client
 
+from daskbody.cluster.dashboard.activity import start_timing
 from daskbody.cluster.lineage import equip_worker
 from daskbody.cluster.scaling import WorkerScaler
 from daskbody.core.errors import InputError, RunError
@@ -26,62 +27,66 @@ class WorkerSet:
         scaler: WorkerScaler | None,
         say: Callable[[str], None],
         stopping: Callable[[], bool],
+        show_wait: Callable[[str | None], None] = lambda message: None,
     ) -> None:
-        self.present: dict[
-            str, dict[str, Any]
-        ] = {}  # the scheduler's record of each usable worker, by address
+        self.present: dict[str, dict[str, Any]] = {}  # the scheduler's records of usable workers, by address
         self.started = False  # Before, an unfit worker ends the run; after, it is only left out.
         self._client, self._scaler, self._say, self._stopping = client, scaler, say, stopping
+        self._show_wait = show_wait
         self._paths: tuple[Path, ...] = ()
-        self._verdicts: dict[str, str | None] = {}  # by address: why the worker is refused
+        self._refusals: dict[str, str | None] = {}  # by address: why the worker is refused
         self._looked = -LOOK_EVERY
 
     def require_path(self, *paths: Path) -> None:
         """A worker must see the first of these that exists when it comes. Scratch folders come and go."""
         self._paths = paths
-        self._verdicts.clear()
+        self._refusals.clear()
         self.look(now=True)
 
     def look(self, now: bool = False) -> None:
         if not now and time.monotonic() < self._looked + LOOK_EVERY:
             return
         listed = self._listed()
-        self._verdicts = {address: why for address, why in self._verdicts.items() if address in listed}
-        self._examine(
-            {address: worker for address, worker in listed.items() if address not in self._verdicts}
-        )
+        self._refusals = {address: why for address, why in self._refusals.items() if address in listed}
+        self._check({address: worker for address, worker in listed.items() if address not in self._refusals})
         self.present = {
             address: worker
             for address, worker in listed.items()
-            if self._verdicts.get(address, "not examined") is None and worker["status"] == "running"
+            if self._refusals.get(address, "not checked") is None and worker["status"] == "running"
         }
         if self._scaler:
-            self._scaler.tend({worker["name"] for worker in self.present.values()})
+            self._scaler.update({worker["name"]: address for address, worker in self.present.items()})
         self._looked = time.monotonic()
 
     def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
         """The addresses of `at_least` workers, or of a `better` number within `patience` seconds more."""
         began, told, enough_since = time.monotonic(), 0.0, None
-        wanted = max(at_least, better)
+        wanted, told_of = max(at_least, better), ""
+        had_to_wait = len(self.present) < wanted
         while len(self.present) < wanted:
-            waited = time.monotonic() - began
+            waited, jobs = time.monotonic() - began, self._scaler.describe_wait() if self._scaler else ""
             if len(self.present) < at_least:
                 enough_since = None
             elif enough_since is None:
                 enough_since = waited
             elif waited > enough_since + patience:
-                self._say(f"Starting on {len(self.present)} of {better} workers. The others join later.")
+                start = f"Starting on {len(self.present)} of {better} workers. The others join later."
+                self._say(f"{start} {jobs}".strip())
                 break
             if self._stopping():
                 raise KeyboardInterrupt
-            if waited > min(told + 600, max(QUIET_WAIT, 4 * told)):
-                told = waited
-                self._say(
-                    f"Waiting for workers: {len(self.present)} of {wanted} after {waited:.0f} s."
-                    + (self._scaler.describe_wait() if self._scaler else "")
-                )
+            message = (
+                f"Waiting for workers: {len(self.present)} of {wanted} after {waited:.0f} s. {jobs}".strip()
+            )
+            self._show_wait(message)
+            reminder_due = waited > min(told + 600, 4 * told)
+            if waited > told + QUIET_WAIT and (reminder_due or jobs != told_of):
+                told, told_of = waited, jobs
+                self._say(message)
             time.sleep(0.1)
             self.look(now=waited < QUIET_WAIT)
+        if had_to_wait:
+            self._show_wait(None)
         return sorted(self.present, key=lambda address: (self.present[address]["host"], address))
 
     def hand_over(self) -> None:
@@ -102,30 +107,31 @@ class WorkerSet:
             pass
         raise RunError("The connection to the Dask scheduler is lost. Resume the run on another.")
 
-    def _examine(self, workers: dict[str, dict[str, Any]]) -> None:
+    def _check(self, workers: dict[str, dict[str, Any]]) -> None:
         if not workers:
             return
         path = next((str(path) for path in self._paths if path.exists()), None)
         try:
-            answers = self._client.run(_examination(), path, workers=list(workers), on_error="ignore")
+            answers = self._client.run(_worker_check(), path, workers=list(workers), on_error="ignore")
             fit = [address for address, (installed, _) in answers.items() if installed == __version__]
             if fit:
                 self._client.run(equip_worker, workers=fit)
+                self._client.run(start_timing, workers=fit)
         except OSError:
             return  # One has just left. The next look asks the others again.
         for address, (installed, sees_path) in answers.items():
             name = workers[address]["name"]
-            why = self._verdicts[address] = _fault(installed, sees_path, path)
+            why = self._refusals[address] = _refusal(installed, sees_path, path)
             if why:
                 message = f"Worker {name} ({address}) is refused: {why}"
                 if not self.started:
                     raise InputError(message)
                 self._say(message)
                 if self._scaler:
-                    self._scaler.reject(name, message)
+                    self._scaler.count_failed_start(name, message)
 
 
-def _fault(installed: str | None, sees_path: bool, path: str | None) -> str | None:
+def _refusal(installed: str | None, sees_path: bool, path: str | None) -> str | None:
     if installed != __version__:
         theirs = f"daskbody {installed}" if installed else "no daskbody"
         return f"it has {theirs}, and this run has {__version__}. Install the same version everywhere."
@@ -134,10 +140,10 @@ def _fault(installed: str | None, sees_path: bool, path: str | None) -> str | No
     return None
 
 
-def _examination() -> Callable[..., Any]:
+def _worker_check() -> Callable[..., Any]:
     """A local function is pickled by value, so it also runs on a worker that has no daskbody."""
 
-    async def examine(path: str | None) -> tuple[str | None, bool]:
+    async def check(path: str | None) -> tuple[str | None, bool]:
         import asyncio
         import importlib
         import os
@@ -152,4 +158,4 @@ def _examination() -> Callable[..., Any]:
             await asyncio.sleep(0.5)
         return installed, False
 
-    return examine
+    return check

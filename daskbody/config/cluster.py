@@ -38,12 +38,27 @@ def _name(value: object) -> str:
     return name
 
 
+def slurm_seconds(written: str) -> float | None:
+    """A time in one of Slurm's spellings: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. None for any other text."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", written.strip())
+    if not match:
+        return None
+    fields = [int(field) for field in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(fields) == 3 else (60, 1)
+    return 86400.0 * int(match[1] or 0) + sum(n * unit for n, unit in zip(fields, units, strict=False))
+
+
+def _with_slurm_spellings(value: object) -> object:
+    seconds = slurm_seconds(value) if isinstance(value, str) else None
+    return value if seconds is None else f"{seconds} s"
+
+
 Memory = Annotated[
     int, BeforeValidator(_bytes), Field(gt=0), PlainSerializer(lambda size: f"{size} B", return_type=str)
 ]
 Name = Annotated[str, BeforeValidator(_name)]
 Lines = Annotated[tuple[Annotated[str, BeforeValidator(_line)], ...], OneOrMore]
-Period = Annotated[Duration, Field(gt=0)]
+Period = Annotated[Duration, Field(gt=0), BeforeValidator(_with_slurm_spellings)]
 
 
 class ClusterSettings(Section):

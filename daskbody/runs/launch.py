@@ -198,6 +198,7 @@ def _connect(
     from daskbody.runs.driver import Environment
 
     where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
+    where["memory"] = particles * place.bytes_a_particle
     session = stack.enter_context(connect(config, path, **where, say=report.say, stopping=stopping))
     session.check_workers(lock.files.scratch)
     checks.check_memory(particles, session.memory, "the workers have", place.bytes_a_particle)

@@ -4,6 +4,7 @@ import time
 import warnings
 from pathlib import Path
 
+from daskbody.cluster.session import Session, SweepRow
 from daskbody.config import load
 from daskbody.core.errors import AccuracyWarning
 from daskbody.io.store.reading import read_attributes
@@ -18,7 +19,8 @@ _QUIET_WAIT, _REMIND_EVERY = 30.0, 600.0  # seconds without any worker
 class News:
     """Progress is the simulated time of all runs together, up to their latest snapshots."""
 
-    def __init__(self, manifest: Manifest, folder: Path, report: Reporter) -> None:
+    def __init__(self, manifest: Manifest, folder: Path, report: Reporter, session: Session) -> None:
+        self._session, self._statuses = session, dict[int, str]()
         self._folder, self._report, self._labels = folder, report, manifest.labels()
         self._ends = {run.number: load(run.settings).time.end for run in manifest.runs}
         self._reached = {run.number: reached(run.store(folder)) for run in manifest.runs}
@@ -34,6 +36,10 @@ class News:
         elif now > self._remind_at:
             self._remind_at = now + _REMIND_EVERY
             self._report.say("Waiting for workers.")
+        before, ended = self._statuses, {n: s for n, s in self._statuses.items() if s != "running"}
+        self._statuses = ended | {run.number: "running" for run in running}
+        if self._statuses != before:
+            self._feed_dashboard()
         if running and now > self._looked + _LOOK_EVERY:
             self._show(running)
 
@@ -45,6 +51,7 @@ class News:
             self._report.say(f"{self._name(run)} failed. {failure}")
         else:
             self._report.say(f"{self._name(run)} finished, with an energy error of {reached(store)[1]:+.1e}.")
+        self._statuses[run.number] = "failed" if failure else "finished"
         self._show([run])
 
     def lost(self, run: Run) -> None:
@@ -70,6 +77,15 @@ class News:
             left = self._pace.seconds_left(self._looked, done, total)
             self._report.show(Progress(done, total, left, worst))
         self._shown_complete = done == total
+        self._feed_dashboard()
+
+    def _feed_dashboard(self) -> None:
+        rows = []
+        for number, end in self._ends.items():
+            now, error = self._reached[number]
+            status = self._statuses.get(number, "finished" if now >= end * (1 - 1e-9) else "waiting")
+            rows.append(SweepRow(self._labels[number], status, now, end, error if now else None))
+        self._session.observe_sweep(rows)
 
 
 def describe(folder: Path) -> str:

@@ -45,13 +45,15 @@ def run_sweep(plan: Plan, progress: bool) -> None:
 
         names = " × ".join(f"{len(each.values)} {each.name}" for each in plan.manifest.dimensions)
         report.say(f"Sweeping {names} into {folder}: {len(plan.unfinished):,} of {len(runs):,} runs to go.")
-        news = News(plan.manifest, folder, report)
+        news = News(plan.manifest, folder, report, session)
         dispatch = Dispatch(
             plan.unfinished, plan.place.chunks or plan.manifest.chunks, lock.files, hosts, news
         )
         with warnings.catch_warnings():
             # A run's own warnings do not say which run it is. They are repeated at its end, with its name.
-            warnings.filterwarnings("ignore", category=AccuracyWarning, module=r"(?!daskbody\.sweep\.news)")
+            warnings.filterwarnings(
+                "ignore", category=AccuracyWarning, module=r"(?!daskbody\.sweeps\.progress)"
+            )
             with suppress(KeyboardInterrupt):
                 dispatch.work(stopping, session.wants_checkpoint)
 

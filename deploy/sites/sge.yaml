@@ -1,5 +1,5 @@
 # Worker jobs on Grid Engine. Copy this to ~/.config/dask/jobqueue.yaml and fill in your site's names.
-# Checked as text only: the tests read the script that it gives, and no Grid Engine has run it.
+# Checked: the tests run a simulation with it through a real Grid Engine on one machine.
 jobqueue:
   sge:
     cores: 16

@@ -8,5 +8,5 @@ jobqueue:
     queue: null                # the partition
     account: null
     interface: null            # the fast network, such as ib0
-    job-extra-directives: []   # such as ["--qos=normal", "--constraint=genoa"]; one CPU type keeps the bits
+    job-extra-directives: []   # such as ["--qos=normal", "--constraint=genoa"]; one CPU type keeps a run bitwise reproducible
     job-script-prologue: []    # such as ["module load python"]

@@ -1,98 +1,98 @@
-"""Our page in the dashboard, as headless Chromium shows it while a run goes on."""
+"""What the dashboard's page holds. tests/sites/test_browser.py shows it in a browser."""
 
-import importlib.util
-import os
-import re
-import shutil
-import time
-from urllib.request import ProxyHandler, build_opener
+import math
+from types import SimpleNamespace
 
-import numpy as np
 import pytest
-from cluster.runs import CHUNKS, assert_bitwise_equal, snapshots, wait_until
+from bokeh.document import Document
+from distributed.diagnostics.task_stream import rectangles
 
-from daskbody import api
-from daskbody.cluster.dashboard.feed import NEWS_EVERY
-from daskbody.cluster.dashboard.plugin import StatusPlugin
-from daskbody.cluster.dashboard.status import HISTORY
-
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --no-proxy-server --window-size=1300,800"
-)
-READ_PAGE = """
-const page = window.Bokeh?.documents[0];
-if (!page?.get_model_by_name("headline")) return null;
-const column = (source, name) => Array.from(page.get_model_by_name(source).data[name]);
-return {
-    drawn: page.is_idle,
-    headline: page.get_model_by_name("headline").text,
-    energy: column("energy", "error"),
-    particles: column("load", "particles"),
-    work: column("load", "work"),
-    rounds: ["round", "first", "second"].map(name => column("rounds", name)),
-    map: column("density", "image").map(image => Array.from(image)),
-    width: column("density", "width"),
-};
-"""
+from daskbody.cluster.dashboard.activity import METRIC, ActivityTimer, advice, time_shares
+from daskbody.cluster.dashboard.colours import STAGE_COLOURS, colour_stages
+from daskbody.cluster.dashboard.page import Page
+from daskbody.cluster.dashboard.status import HISTORY, RunStatus, StepReport
+from daskbody.cluster.session import SweepRow
 
 
-@pytest.fixture
-def browser(require, tmp_path):
-    require("chromium", "chromedriver")
-    require(given=importlib.util.find_spec("selenium"), otherwise="needs selenium, which is not installed")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in [*FLAGS.split(), f"--user-data-dir={tmp_path / 'profile'}"]:
-        options.add_argument(flag)
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        yield browser
+def step(time, **values):
+    return StepReport(time, 2.0, 7, 65.0, values, ((0.01, 900), (0.005, 0), (0.0025, 4)), (452, 452), (1, 3))
 
 
-def test_the_page_follows_a_run_and_changes_no_bit(browser, halo, tmp_path, undisturbed, capsys):
-    store, pages, menus = tmp_path / "<b>halo.zarr", [], []
-
-    def look():
-        page = wait_until(lambda: browser.execute_script(READ_PAGE))
-        return page if page["drawn"] else None
-
-    def before_each_step():
-        if store.exists() and not pages:
-            link = re.search(r"Dashboard: (\S+)", capsys.readouterr().err)[1]
-            menus.append(
-                build_opener(ProxyHandler({})).open(link.rsplit("/", 1)[0] + "/status").read().decode()
-            )
-            browser.get(link)
-        if store.exists() and not (pages and pages[-1]["map"] and len(pages[-1]["energy"]) > 1):
-            time.sleep(NEWS_EVERY)
-            pages.append(wait_until(look))
-        return False
-
-    api._run(halo, store, cluster="local", workers=1, threads=1, chunks=CHUNKS, stopping=before_each_step)
-    page = pages[-1]
-    assert "individual-daskbody" in menus[0]
-    assert page["headline"] != pages[0]["headline"]
-    assert re.search(r"&lt;b&gt;halo.zarr.* of 0.075 Gyr .* left .* energy error", page["headline"])
-    assert len(page["energy"]) > 1
-    assert len(page["work"]) == CHUNKS and min(page["work"]) > 0 and sum(page["particles"]) == 1500
-    assert page["rounds"][0] and all(p ^ b == q for b, p, q in zip(*page["rounds"], strict=True))
-    # The frame holds about 80% of the mass. Empty pixels are painted with the lowest value.
-    density = np.array(page["map"][0])
-    mass = density[density > density.min()].sum() * page["width"][0] ** 2 / density.size
-    assert mass == pytest.approx(0.8e14, rel=0.1)
-    assert not [entry for entry in browser.get_log("browser") if entry["source"] == "javascript"]
-    assert snapshots(store) == 4
-    assert_bitwise_equal(store, undisturbed)
+def page_after(*changes):
+    status, document = RunStatus(title="run.zarr"), Document()
+    page = Page(document)
+    for change in changes:
+        status.update(change)
+        page.update(status)
+    return document.get_model_by_name
 
 
-def test_the_energy_history_stays_short_and_forgets_work_that_was_lost():
-    board = StatusPlugin()
+def test_the_page_draws_what_is_known_of_the_centre_and_the_step_levels():
+    shown = page_after(
+        {"step": step(0.0, energy_error=None, central_density=1e7, central_dispersion=30.0)},
+        {"step": step(0.5, energy_error=math.nan, central_density=1e7, central_dispersion=None)},
+        {"step": step(1.0, energy_error=math.nan, central_density=4e7, central_dispersion=33.0)},
+    )
+    assert shown("central_density").data == {"time": [0.0, 1.0], "value": [1e7, 4e7]}
+    assert shown("central_dispersion").data["value"] == [30.0, 33.0]
+    assert shown("energy_error").data["value"] == [] and "energy error" not in shown("headline").text
+    assert list(shown("levels").data["particles"]) == [900, 4]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"waiting": "Waiting for <2> workers"}, "Waiting for &lt;2&gt; workers"),
+     ({"outcome": "finished"}, "The run has finished"), ({"outcome": "failed"}, "The run has failed")],
+)  # fmt: skip
+def test_a_run_that_waits_or_has_ended_has_no_time_left(change, words):
+    assert "0:01:05 left" in page_after({"step": step(1.0)})("headline").text
+    text = page_after({"step": step(1.0)}, change)("headline").text
+    assert words in text and " left" not in text
+
+
+def test_a_sweep_lists_its_runs():
+    rows = SweepRow("seed=<1>", "finished", 2.0, 2.0, 1e-4), SweepRow("seed=2", "running", 1.0, 2.0, None)
+    shown = page_after({"sweep": rows})
+    assert '<progress value="0.75"' in shown("headline").text and "1 running" in shown("headline").text
+    assert "seed=&lt;1&gt;" in shown("sweep").text and "+1.0e-04" in shown("sweep").text
+
+
+def test_a_series_stays_short_keeps_its_start_and_forgets_work_that_was_lost():
+    status = RunStatus()
     for moment in [*range(3 * HISTORY), 2000.5]:
-        board.post({"run": "a", "energy_time": moment, "energy_error": 0.0})
-    times = [moment for moment, _ in board.energy]
+        status.update({"step": step(moment, energy_error=moment)})
+    times = [moment for moment, _ in status.series["energy_error"]]
     assert len(times) <= HISTORY and times == sorted(times) and (times[0], times[-1]) == (0, 2000.5)
+    assert sum(moment < 500 for moment in times) > 50
+
+
+def test_a_workers_time_is_shared_out_between_computing_transfers_and_waiting():
+    worker = SimpleNamespace(state=SimpleNamespace(), metrics={}, now=0.0)
+    timer = ActivityTimer(lambda: worker.now)
+    timer.setup(worker)
+    worker.now = 500.0  # before the run's first task
+    for executing, in_flight, seconds in [(1, 1, 0.05), (0, 1, 0.01), (0, 0, 0.04)]:
+        vars(worker.state).update(executing=executing, in_flight_tasks=in_flight)
+        timer.transition("key", "start", "finish")
+        worker.now += seconds
+    timer.count_arrival(0.01)
+    timer.count_arrival(0.01)  # from another worker, in the same hundredth of a second
+    busy, idle = {METRIC: worker.metrics[METRIC](worker)}, {METRIC: ActivityTimer().seconds()}
+    assert list(time_shares([busy]).values()) == pytest.approx([0.5, 0.2, 0.3], abs=1e-3)
+    assert list(time_shares([busy, idle]).values()) == pytest.approx([0.25, 0.1, 0.65], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("computing", "chunks", "words"),
+    [(0.9, 8, "should help."), (0.9, 4, "with more --chunks"), (0.3, 8, "not help"), (0.2, 1, "no chunk")],
+)
+def test_the_page_says_whether_more_workers_would_help(computing, chunks, words):
+    assert words in advice({"computing": computing, "transfers": 0.0, "waiting": 1 - computing}, 4, chunks)
+
+
+def test_each_main_stage_has_its_own_colour_in_the_task_stream():
+    colour_stages()
+    done = {"worker": "w", "thread": 1, "status": "OK"}
+    done["startstops"] = [{"action": "compute", "start": 1, "stop": 2}]
+    drawn = rectangles([{"key": (stage, 12, 0), **done} for stage in STAGE_COLOURS])
+    assert len(set(drawn["color"])) == len(STAGE_COLOURS)

@@ -91,9 +91,9 @@ def has_joined(worker):
     return any(link.status == psutil.CONN_ESTABLISHED for link in worker.net_connections())
 
 
-def start(halo, store):
+def start(halo, store, every="0.3 s"):
     flags = ["--cluster", "local", "--workers", "2", "--threads", "1", "--chunks", str(CHUNKS)]
-    command = [*DASKBODY, "run", halo, "-o", store, "--set", "output.checkpoint_every=0.3 s", *flags]
+    command = [*DASKBODY, "run", halo, "-o", store, "--set", f"output.checkpoint_every={every}", *flags]
     environment = os.environ | {"TMPDIR": str(store.parent)}
     return subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, start_new_session=True, env=environment
@@ -113,13 +113,16 @@ def test_a_killed_drivers_workers_end_and_the_run_resumes_on_another_number(cli,
     assert_bitwise_equal(store, undisturbed)
 
 
-def test_ctrl_c_spares_the_workers_until_they_have_written_a_checkpoint(cli, halo, tmp_path, undisturbed):
+def test_a_signal_to_every_process_still_gives_a_checkpoint(cli, halo, tmp_path, undisturbed):
     store = tmp_path / "run.zarr"
-    with start(halo, store) as driver:
+    with start(halo, store, every="1 h") as driver:
         wait_until(lambda: driver.poll() is not None or snapshots(store) >= 2)
-        os.killpg(driver.pid, signal.SIGINT)
+        for worker in workers_of(driver.pid):
+            for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+                worker.send_signal(number)
+        os.killpg(driver.pid, signal.SIGTERM)
         said = driver.stderr.read()
     assert "daskbody resume" in said and LOST not in said and "Traceback" not in said
-    assert not list(tmp_path.glob("daskbody-keys-*"))
+    assert "checkpoint is at 0 of" not in said and not list(tmp_path.glob("daskbody-keys-*"))
     assert cli("resume", store).status == 0
     assert_bitwise_equal(store, undisturbed)

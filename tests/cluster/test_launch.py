@@ -111,6 +111,19 @@ def test_a_rejected_submission_shows_the_queues_message(cli, halo, tmp_path, mon
     assert [path.name for path in tmp_path.iterdir()] == [command]
 
 
+def test_particles_that_would_fill_the_jobs_are_refused_before_any_is_submitted(halo, tmp_path, monkeypatch):
+    (tmp_path / "sbatch").write_text(f"#!/bin/sh\ntouch {tmp_path}/submitted\n")
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    settings = config.load(halo, ["cluster.memory=10 GB"])
+    with (
+        pytest.raises(InputError, match=r"Raise cluster\.memory"),
+        connect(settings, tmp_path / "run.zarr", cluster="slurm", workers=2, memory=18 * 10**9),
+    ):
+        pass
+    assert [path.name for path in tmp_path.iterdir()] == ["sbatch"]
+
+
 def test_a_run_on_threads_does_not_import_distributed(halo):
     code = (
         "import sys; from daskbody import config; from daskbody.cluster.launch import connect\n"

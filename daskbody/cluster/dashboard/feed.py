@@ -1,7 +1,9 @@
-"""Send a run's news to the dashboard, seldom enough not to slow the run."""
+"""Send a run's status to the dashboard, seldom enough not to slow the run."""
 
 import time
 import uuid
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
@@ -9,43 +11,62 @@ from distributed import Client
 
 from daskbody.cluster.dashboard.density import density_map
 from daskbody.cluster.dashboard.plugin import StatusPlugin, post
+from daskbody.cluster.dashboard.status import SERIES, StepReport
+from daskbody.cluster.session import SweepRow
 from daskbody.execution.executor import Executor, WorkLost
 
-NEWS_EVERY = 0.5  # seconds
+POST_EVERY = 0.5  # seconds
 MAP_EVERY = 2.0  # seconds, at least
 MAP_SHARE = 0.03  # of the run's time, at most
+LAST_REFRESH_SECONDS = 1.5  # for an open page to show the outcome, before its server goes
 
 
-class Feed:
+class StatusFeed:
     """It only reads the state, so nothing in the result depends on who watches."""
 
-    def __init__(self, client: Client, executor: Executor, title: str, box_size: float | None) -> None:
-        self._client, self._executor, self._title, self._box_size = client, executor, title, box_size
-        self._run = uuid.uuid4().hex
-        self._news_due = self._map_due = 0.0
+    def __init__(self, client: Client, title: str, box_size: float | None) -> None:
+        self._client, self._box_size = client, box_size
+        self._heading = {"identity": uuid.uuid4().hex, "title": title}
+        self._unsent: dict[str, Any] = {}
+        self._post_due = self._map_due = 0.0
         client.register_plugin(StatusPlugin())
+        self._post()
 
-    def observe(self, state: Any, progress: Any) -> None:
-        if time.monotonic() < self._news_due and progress.time < progress.end:
-            return
-        news = {
-            "run": self._run,
-            "title": self._title,
-            "time": progress.time,
-            "end": progress.end,
-            "seconds_left": progress.seconds_left,
-            "energy_error": progress.energy_error,
-            "energy_time": state.totals.time,
-            "steps": state.clock.steps,
-            "particles": state.layout.particles,
-            "work": state.layout.work,
-            "rounds": state.layout.rounds,
-        }
-        with suppress(WorkLost, OSError):  # The next step finds that out for itself.
-            watched = self._client.run_on_scheduler(post, news)
-            began = time.monotonic()
-            if watched and began >= self._map_due:
-                picture = density_map(self._executor, state, self._box_size)
-                self._client.run_on_scheduler(post, {**news, "map": picture})
+    def show_step(self, executor: Executor, state: Any, progress: Any) -> None:
+        self._unsent["step"] = StepReport(
+            time=progress.time,
+            end=progress.end,
+            steps=state.clock.steps,
+            seconds_left=progress.seconds_left,
+            values={name: getattr(progress, name) for name in SERIES},
+            step_levels=progress.step_levels,
+            particles=state.layout.particles,
+            work=state.layout.work,
+            rounds=state.layout.rounds,
+        )
+        began = time.monotonic()
+        if began >= self._post_due and self._post() and began >= self._map_due:
+            with suppress(WorkLost, OSError):  # The next step finds that out for itself.
+                self._post(density_map=density_map(executor, state, self._box_size))
                 self._map_due = began + max(MAP_EVERY, (time.monotonic() - began) / MAP_SHARE)
-        self._news_due = time.monotonic() + NEWS_EVERY
+
+    def show_sweep(self, rows: Sequence[SweepRow]) -> None:
+        self._post(sweep=tuple(rows))
+
+    def show_wait(self, message: str | None) -> None:
+        """None says that the wait is over."""
+        if message is None or time.monotonic() >= self._post_due:
+            self._post(waiting=message)
+
+    def show_outcome(self, outcome: str) -> None:
+        if self._post(outcome=outcome, waiting=None):
+            time.sleep(LAST_REFRESH_SECONDS)
+
+    def _post(self, **changes: Any) -> bool:
+        """True if anybody has the page open."""
+        changes, self._unsent = self._heading | self._unsent | changes, {}
+        self._post_due = time.monotonic() + POST_EVERY
+        with suppress(OSError, CancelledError):
+            if self._client.status == "running":
+                return bool(self._client.run_on_scheduler(post, changes))
+        return False
