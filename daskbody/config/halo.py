@@ -34,8 +34,8 @@ HUBBLE_CONSTANT = 70.0  # km/s/Mpc
 EINASTO_ALPHA = 0.17
 # In scale radii. The whole profile has 0.2% and 0.015% of its mass further out.
 DEFAULT_CUTOFF = {"hernquist": 1000.0, "plummer": 100.0}
-# Below this β the distribution function of a tapered halo is negative at the cutoff.
-LOWEST_ANISOTROPY = -0.5
+# Below this β the distribution function takes more derivatives of the density than the taper has.
+LOWEST_ANISOTROPY = -1.5
 
 VIRIAL_FORMS = (
     Form(("virial_mass", "concentration"), ("cutoff", "overdensity", "hubble_constant")),
@@ -125,7 +125,7 @@ class Halo(Section):
     def _velocities_exist(self) -> Self:
         if self.velocities == "eddington" and (self.anisotropy or 0) < LOWEST_ANISOTROPY:
             raise InputError(
-                f"anisotropy = {self.anisotropy:g} has no positive distribution function at the cutoff. "
+                f"anisotropy = {self.anisotropy:g} is too tangential for the distribution function. "
                 f'Give {LOWEST_ANISOTROPY:g} or more, or set velocities = "jeans".'
             )
         if self.kind == "table" and self.velocities == "jeans_uncut":

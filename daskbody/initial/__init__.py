@@ -1,1 +1,1 @@
-"""Initial states: haloes in equilibrium, boxes, files and arrays, as recipes that workers carry out."""
+"""Initial states: haloes in equilibrium, boxes, files and arrays, as tasks that workers carry out."""

@@ -16,7 +16,7 @@ from daskbody.initial.surroundings import central_particles, external_masses, sa
 from daskbody.physics.haloes import eddington, jeans
 from daskbody.physics.haloes.anisotropy import ISOTROPIC, Anisotropy
 from daskbody.physics.haloes.eddington import DistributionFunction
-from daskbody.physics.haloes.profiles import Profile
+from daskbody.physics.haloes.profiles import Profile, SmoothlyTaperedProfile
 
 SHORTEST_TAPER = 0.1  # in cutoffs
 LONGEST_TAPER = 2.0
@@ -110,7 +110,10 @@ def _first_profile(index: int, halo: Halo) -> Profile:
             f"initial.{index}: Its circular speed would be {speed:.3g} km/s, beyond that of light. "
             "Check the units of its mass and radii."
         )
-    return replace(profile, taper=SHORTEST_TAPER * profile.cutoff if halo.velocities == "eddington" else 0.0)
+    if halo.velocities != "eddington":
+        return profile
+    tapered = SmoothlyTaperedProfile if (halo.anisotropy or 0) < -0.5 else Profile
+    return tapered(**vars(profile) | {"taper": SHORTEST_TAPER * profile.cutoff})
 
 
 def _invert(profile: Profile, mass: Radial, anisotropy: Anisotropy) -> DistributionFunction:

@@ -21,7 +21,7 @@ FEWER_NEIGHBOURS = 32
 
 
 @dataclass(frozen=True)
-class Resolution:
+class HaloResolution:
     """A halo's numerical settings, beside the physics that they must resolve."""
 
     particles: int
@@ -51,7 +51,7 @@ class Resolution:
         passed = (good for core in cores for _, good in self.checks(core).values())
         return all(passed) and self.relaxation(cores[0]) >= 1
 
-    def sufficient_for(self, cores: list[Core], least_particles: int) -> "Resolution":
+    def sufficient_for(self, cores: list[Core], least_particles: int) -> "HaloResolution":
         """Round settings that resolve these cores, and are nowhere coarser than the present ones."""
         better = replace(self, particles=max(self.particles, least_particles))
         if self.softening > cores[-1].largest_softening:
@@ -79,7 +79,9 @@ def describe_resolution(config: Config) -> str:
         if halo.species != DARK_MATTER or math.isinf((collapse := expected_collapse(halo, model)).time):
             continue
         count, softening = count_and_mass(index, halo, mass)[0], config.gravity.softening_of(DARK_MATTER)
-        resolution = Resolution(count, softening, config.scattering.neighbours, mass, collapse.time, model)
+        resolution = HaloResolution(
+            count, softening, config.scattering.neighbours, mass, collapse.time, model
+        )
         largest = Core.largest(collapse)
         density = getattr(config.time, "stop_at_density", None) or DEFAULT_CONTRAST * largest.density
         lines = _lines(resolution, largest, largest.collapsed_to(max(density, largest.density)))
@@ -91,7 +93,7 @@ def describe_resolution(config: Config) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _lines(resolution: Resolution, largest: Core, collapsed: Core) -> list[str]:
+def _lines(resolution: HaloResolution, largest: Core, collapsed: Core) -> list[str]:
     cores = [largest, collapsed]
     checks, relaxation = [resolution.checks(core) for core in cores], resolution.relaxation(largest)
     rows = {
@@ -112,7 +114,7 @@ def _lines(resolution: Resolution, largest: Core, collapsed: Core) -> list[str]:
     ]
 
 
-def _verdict(subject: str, present: Resolution, sufficient: Resolution) -> str:
+def _verdict(subject: str, present: HaloResolution, sufficient: HaloResolution) -> str:
     changes = {
         f"particles = {sufficient.particles:_}": sufficient.particles != present.particles,
         f'gravity.softening = "{sufficient.softening:g} kpc"': sufficient.softening != present.softening,

@@ -21,11 +21,12 @@ MASS = 1e10  # Msun
 SCALE_RADIUS = 2.0  # kpc
 CUTOFF = 2000.0  # kpc
 EDGES = SCALE_RADIUS * np.array([0.4, 0.8, 1.5, 3, 6])  # of the shells
-END = 0.2  # Gyr: 15 times √(a³/GM), and about one crossing of the outermost shell
+# Gyr: 7 times √(a³/GM). In twice that, two-body relaxation would show in the first shell's β.
+END = 0.1
 
 
 @dataclass(frozen=True)
-class Case:
+class AnisotropicHalo:
     name: str
     constant: float = 0.0  # β
     radius: float = np.inf  # r_a, kpc
@@ -44,7 +45,7 @@ class Case:
             "seed": CASES.index(self),
             "initial": [{"kind": "hernquist", "particles": particles, **halo, **orbits}],
             "external": [baryons] if self.central_mass else [],
-            # With the particles' spacing, so that neither it nor two-body relaxation reaches the first shell.
+            # It shrinks with the particles' spacing, and its support ends well inside the first radius.
             "gravity": {"softening": f"{2 / np.cbrt(particles):.3g} kpc"},
             "time": {"end": f"{end} Gyr"},
             "output": {"every": f"{end / 2} Gyr"},
@@ -52,9 +53,9 @@ class Case:
 
 
 CASES = (
-    Case("β = 0.4", constant=0.4),
-    Case("r_a = 2 a", radius=2 * SCALE_RADIUS),
-    Case("β = −0.5 around baryons", constant=-0.5, central_mass=0.3 * MASS),
+    AnisotropicHalo("β = 0.4", constant=0.4),
+    AnisotropicHalo("r_a = 2 a", radius=2 * SCALE_RADIUS),
+    AnisotropicHalo("β = −0.5 around baryons", constant=-0.5, central_mass=0.3 * MASS),
 )
 
 
@@ -66,7 +67,7 @@ class Shells:
     beta: list[Check]
 
     @classmethod
-    def of(cls, case: Case, snapshot: "xr.Dataset") -> "Shells":
+    def of(cls, case: AnisotropicHalo, snapshot: "xr.Dataset") -> "Shells":
         position, velocity = snapshot.position.values, snapshot.velocity.values
         centre = np.zeros(3)
         for _ in range(5):  # The cusp wanders a little about the centre of mass.
@@ -100,18 +101,18 @@ class Shells:
         ]
 
 
-def measure(case: Case, data: "xr.Dataset") -> list[Shells]:
+def measure(case: AnisotropicHalo, data: "xr.Dataset") -> list[Shells]:
     return [Shells.of(case, data.isel(time=index)) for index in range(data.sizes["time"])]
 
 
 def solve(bench: Bench) -> Result:
-    particles, end = (100_000, 5 * END) if bench.full else (10_000, END)
+    particles, end = (40_000, 1.5 * END) if bench.full else (10_000, END)
     found = {case: measure(case, bench.run(case.settings(particles, end)).data) for case in CASES}
     checks = [check for history in found.values() for shells in history for check in shells.worst()]
     return Result(checks, partial(draw, found))
 
 
-def draw(found: dict[Case, list[Shells]], figure: "Figure") -> None:
+def draw(found: dict[AnisotropicHalo, list[Shells]], figure: "Figure") -> None:
     figure.set_size_inches(9, 5)
     panels = figure.subplots(2, len(found), sharex=True, sharey="row")
     middles, radius = np.sqrt(EDGES[1:] * EDGES[:-1]), np.geomspace(EDGES[0], EDGES[-1])

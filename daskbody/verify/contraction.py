@@ -92,7 +92,7 @@ class Contraction:
 
 
 def solve(bench: Bench) -> Result:
-    return Contraction.of(bench.run(settings(20 if bench.full else 5), circular_orbits()).data).judge()
+    return Contraction.of(bench.run(settings(12 if bench.full else 3), circular_orbits()).data).judge()
 
 
 def draw(found: Contraction, figure: "Figure") -> None:

@@ -19,14 +19,14 @@ RADII = np.array([12.5, 18, 25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800, 1
 
 
 @dataclass(frozen=True)
-class Profile:
+class EnclosedMass:
     data: "xr.Dataset"
     ratio: np.ndarray  # enclosed mass over the analytic one, (TIMES, RADII)
     noise: np.ndarray  # by radius
     unrelaxed: np.ndarray  # by radius: whether two-body relaxation takes longer than the run
 
     @classmethod
-    def of(cls, data: "xr.Dataset") -> "Profile":
+    def of(cls, data: "xr.Dataset") -> "EnclosedMass":
         expected = nfw.enclosed_mass(RADII)
         mass = (
             data.sel(time=data.time.isin(TIMES)).nbody.enclosed_mass(RADII).transpose("time", "radius").values
@@ -49,12 +49,12 @@ class Profile:
 
 def solve(bench: Bench) -> Result:
     halo = nfw.resolution(bench)
-    eddington, jeans = (Profile.of(halo.evolve(bench, 0, start)) for start in ("eddington", "jeans"))
+    eddington, jeans = (EnclosedMass.of(halo.evolve(bench, 0, start)) for start in ("eddington", "jeans"))
     control = at_least("Jeans start, no equilibrium: departure over noise", SIGMAS, jeans.departure.max())
     return Result([*eddington.checks(), control], partial(draw, {"Eddington": eddington, "Jeans": jeans}))
 
 
-def draw(profiles: dict[str, Profile], figure: "Figure") -> None:
+def draw(profiles: dict[str, EnclosedMass], figure: "Figure") -> None:
     figure.set_size_inches(9, 5.5)
     panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
     for (upper, lower), (start, profile) in zip(panels.T, profiles.items(), strict=True):

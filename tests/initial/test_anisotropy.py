@@ -19,6 +19,7 @@ HERNQUIST = {"kind": "hernquist", "particles": 60_000, "mass": f"{MASS} Msun", "
 MODELS = {
     "radial": ({"anisotropy": 0.4}, lambda r: 0.4 + 0 * r, lambda r: r**0.8),
     "tangential": ({"anisotropy": -0.5}, lambda r: -0.5 + 0 * r, lambda r: 1 / r),
+    "very tangential": ({"anisotropy": -1.2}, lambda r: -1.2 + 0 * r, lambda r: r**-2.4),
     "osipkov-merritt": ({"anisotropy_radius": "2 kpc"}, lambda r: r**2 / (r**2 + 4), lambda r: r**2 + 4),
 }
 
@@ -100,7 +101,7 @@ def test_the_tabulated_speeds_have_the_second_moment_of_the_jeans_equation(model
         ({"anisotropy": 0.55}, "no equilibrium with anisotropy = 0.55.*nearer to 0"),  # An & Evans 2006
         ({"kind": "plummer", "anisotropy": 0.05}, "no equilibrium with anisotropy = 0.05"),
         ({"kind": "plummer", "anisotropy_radius": "0.7 kpc"}, "anisotropy_radius = 0.7 kpc.*larger"),
-        ({"anisotropy": -2}, "-0.5 or more.*jeans"),
+        ({"anisotropy": -2}, "-1.5 or more.*jeans"),
         ({"anisotropy": 1}, "less than 1"),
         ({"anisotropy": 0.1, "anisotropy_radius": "1 kpc"}, "alternatives"),
     ],

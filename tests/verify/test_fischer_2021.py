@@ -117,8 +117,8 @@ def test_a_spoilt_energy_is_warned_of_and_a_sound_run_is_not(bench):
 
 def test_an_eddington_halo_keeps_its_profile_and_a_swollen_one_is_noticed(bench):
     data = SMALL_HALO.evolve(bench, 0, "eddington")
-    assert not failures(nfw_stability.Profile.of(data).checks())
-    assert failures(nfw_stability.Profile.of(swollen(data)).checks())
+    assert not failures(nfw_stability.EnclosedMass.of(data).checks())
+    assert failures(nfw_stability.EnclosedMass.of(swollen(data)).checks())
 
 
 def test_a_scattering_halo_keeps_its_energy(bench):

@@ -7,7 +7,7 @@ from dataclasses import fields
 from daskbody.config.external import External
 from daskbody.core.potential_table import PotentialTable
 from daskbody.physics.external.disc import MiyamotoNagai
-from daskbody.physics.external.field import USUAL_ACCURACY, Field, SphericalField
+from daskbody.physics.external.field import DEFAULT_STEP_ACCURACY, Field, SphericalField
 from daskbody.physics.external.growth import Growth
 from daskbody.physics.external.spherical import NFW, Hernquist, Plummer, PointMass, nfw_mass_shape
 from daskbody.physics.external.tabulated import tabulated_term
@@ -24,7 +24,7 @@ _KINDS: dict[str, type[Term]] = {
 }
 
 
-def build_field(entries: Sequence[External], step_accuracy: float = USUAL_ACCURACY) -> Field | None:
+def build_field(entries: Sequence[External], step_accuracy: float = DEFAULT_STEP_ACCURACY) -> Field | None:
     """The field of the `[[external]]` entries at time 0, or None if there are none."""
     if not entries:
         return None

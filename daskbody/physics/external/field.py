@@ -18,7 +18,7 @@ APPROACH = 0.1
 # And in one step a growing potential gains or loses at most this share of its largest mass.
 MASS_CHANGE = 0.01
 # All three hold at this gravity.step_accuracy, and go with its square root as the step of gravity does.
-USUAL_ACCURACY = 0.025
+DEFAULT_STEP_ACCURACY = 0.025
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Field:
 
     terms: tuple[Term, ...]
     growths: tuple[Growth, ...]  # one for each term
-    step_accuracy: float = USUAL_ACCURACY
+    step_accuracy: float = DEFAULT_STEP_ACCURACY
     time: float = 0.0  # Gyr
 
     @property
@@ -90,7 +90,7 @@ class Field:
         A potential counts with the largest mass that it has yet to reach, so no step is overtaken by it.
         """
         frequency_squared, approach_rate = np.zeros((2, len(position)))
-        scale, growth_step = math.sqrt(self.step_accuracy / USUAL_ACCURACY), math.inf
+        scale, growth_step = math.sqrt(self.step_accuracy / DEFAULT_STEP_ACCURACY), math.inf
         for term, growth in zip(self.terms, self.growths, strict=True):
             if share := growth.largest_share_from(self.time):
                 frequency, approach = term.rates(position - term.centre, velocity)

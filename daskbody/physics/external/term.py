@@ -1,4 +1,4 @@
-"""What the field asks of each fixed potential."""
+"""The interface of one external potential, as a term in the sum of the field."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -62,12 +62,19 @@ def invert(
     potential = integrate_inwards(lambda r: G * attracting_mass(r) / r**2, radius)
     augmented, augmented_slope = density * anisotropy.weight(radius), slope + 2 * anisotropy.beta(radius)
     gradient = -augmented * augmented_slope * radius / (G * attracting_mass(radius))
-    drop = np.diff(potential)
-    curvature = np.divide(np.diff(gradient), drop, out=np.zeros_like(drop), where=drop < 0)
-    kernel = _positive_power(potential[:, None] - potential[None, :], 0.5 + beta)
-    value = 2 * (np.diff(kernel, axis=1) * curvature).sum(axis=1) / (np.sqrt(8) * np.pi**2)
-    over_isotropic = 2**beta * math.gamma(1.5) / (math.gamma(1.5 + beta) * math.gamma(1 - beta))
+    nodes, derivative, power = potential, _difference_quotient(gradient, potential), 0.5 + beta
+    if power < 0:  # The integral diverges. By parts it becomes one over the third derivative.
+        nodes = (potential[1:] + potential[:-1]) / 2
+        derivative, power = _difference_quotient(derivative, nodes), power + 1
+    kernel = _positive_power(potential[:, None] - nodes[None, :], power)
+    value = 2 * (np.diff(kernel, axis=1) * derivative).sum(axis=1) / (np.sqrt(8) * np.pi**2)
+    over_isotropic = 2**beta * math.gamma(1.5) / (math.gamma(1 + power) * math.gamma(1 - beta))
     return DistributionFunction(radius, potential, value * over_isotropic, anisotropy)
+
+
+def _difference_quotient(values: np.ndarray, potential: np.ndarray) -> np.ndarray:
+    drop = np.diff(potential)
+    return np.divide(np.diff(values), drop, out=np.zeros_like(drop), where=drop < 0)
 
 
 def _positive_power(base: np.ndarray, exponent: float) -> np.ndarray:

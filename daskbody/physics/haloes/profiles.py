@@ -89,6 +89,35 @@ class Profile:
         return self.cutoff / self.taper + float(self.shape.slope(np.array(self.cutoff / self.scale_radius)))
 
 
+@dataclass(frozen=True)
+class SmoothlyTaperedProfile(Profile):
+    """With a taper that is continuous in curvature too, as the distribution function of β < −0.5 needs.
+
+    Beyond the cutoff, ln ρ is its parabola in ln r there, less the cube of the distance in taper lengths.
+    """
+
+    @property
+    def edge(self) -> float:
+        return self.cutoff + _TAPER_LENGTHS ** (1 / 3) * self.taper
+
+    def density(self, radius: np.ndarray) -> np.ndarray:
+        inner = np.minimum(radius, self.cutoff)
+        (slope, curvature), beyond = self._parabola, np.log(radius / inner)
+        fall = beyond * (slope + curvature / 2 * beyond) - ((radius - inner) / self.taper) ** 3
+        return self.scale_density * self.shape.density(inner / self.scale_radius) * np.exp(fall)
+
+    def slope(self, radius: np.ndarray) -> np.ndarray:
+        inner = np.minimum(radius, self.cutoff)
+        bend = self._parabola[1] * np.log(radius / inner) - 3 * radius * (radius - inner) ** 2 / self.taper**3
+        return self.shape.slope(inner / self.scale_radius) + bend
+
+    @property
+    def _parabola(self) -> tuple[float, float]:
+        """The first and second derivative of ln ρ by ln r, just inside the cutoff."""
+        before, at = self.shape.slope(self.cutoff / self.scale_radius * np.exp([-1e-5, 0]))
+        return float(at), float(at - before) / 1e-5
+
+
 def _from_table(path: str, cutoff: float | None) -> Profile:
     radius, density = read_density(path)
     if cutoff and not radius[0] < cutoff <= radius[-1] * (1 + 1e-9):
