@@ -113,7 +113,8 @@ def _first_profile(index: int, halo: Halo) -> Profile:
     if halo.velocities != "eddington":
         return profile
     tapered = SmoothlyTaperedProfile if (halo.anisotropy or 0) < -0.5 else Profile
-    return tapered(**vars(profile) | {"taper": SHORTEST_TAPER * profile.cutoff})
+    taper = SHORTEST_TAPER * profile.cutoff
+    return tapered(profile.shape, profile.scale_radius, profile.scale_density, profile.cutoff, taper)
 
 
 def _invert(profile: Profile, mass: Radial, anisotropy: Anisotropy) -> DistributionFunction:

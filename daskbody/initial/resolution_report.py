@@ -84,16 +84,15 @@ def describe_resolution(config: Config) -> str:
         )
         largest = Core.largest(collapse)
         density = getattr(config.time, "stop_at_density", None) or DEFAULT_CONTRAST * largest.density
-        lines = _lines(resolution, largest, largest.collapsed_to(max(density, largest.density)))
-        if config.time.end - (config.time.start or 0.0) < collapse.time / 2:
-            lines.append("This run ends long before the collapse.")
+        collapsed = largest.collapsed_to(max(density, largest.density))
+        lines = _lines(resolution, largest, collapsed, config.time.end - (config.time.start or 0.0))
         paragraphs.append(
             "\n  ".join([f"initial.{index}: resolution, by estimates for an isolated halo", *lines])
         )
     return "\n\n".join(paragraphs)
 
 
-def _lines(resolution: HaloResolution, largest: Core, collapsed: Core) -> list[str]:
+def _lines(resolution: HaloResolution, largest: Core, collapsed: Core, duration: float) -> list[str]:
     cores = [largest, collapsed]
     checks, relaxation = [resolution.checks(core) for core in cores], resolution.relaxation(largest)
     rows = {
@@ -103,10 +102,16 @@ def _lines(resolution: HaloResolution, largest: Core, collapsed: Core) -> list[s
         **{name: [_cell(*column[name]) for column in checks] for name in checks[0]},
         "two-body relaxation over collapse time (at least 1)": [_cell(relaxation, relaxation >= 1), ""],
     }
+    # For the core alone, relaxation need only outlast the run.
+    in_this_run = replace(resolution, collapse_time=min(duration or math.inf, resolution.collapse_time))
     width = max(map(len, rows))
     return [
         *(f"{name:{width}}  {first:16}{second}".rstrip() for name, (first, second) in rows.items()),
-        _verdict("The core", resolution, resolution.sufficient_for([largest], 1)),
+        _verdict(
+            f"Over {in_this_run.collapse_time:.3g} Gyr, the core",
+            resolution,
+            in_this_run.sufficient_for([largest], 1),
+        ),
         _verdict("The collapse", resolution, resolution.sufficient_for(cores, ADVISED_PARTICLES)),
         f"Published advice for collapse is {ADVISED_PARTICLES:,} particles or more, a kernel below the mean "
         "free path, a small",

@@ -33,13 +33,18 @@ def test_the_advised_settings_do_resolve_the_collapse(sigma):
         f"scattering.sigma_viscosity={sigma} cm^2/g",
     ]
     text = describe_resolution(load("collapse", [*coarse, "scattering.neighbours=64"]))
-    assert "fails" in text and "The core is not resolved" in text
+    assert "fails" in text and "the core is not resolved" in text
     advice = re.search(r"The collapse is not resolved. It would be with (.*)\.", text)[1].split(", ")
     changes = [change.replace("particles", "initial.0.particles") for change in advice]
     config = load("collapse", [*coarse, "scattering.neighbours=64", *changes])
     text = describe_resolution(config)
     assert "fails" not in text and "The collapse is resolved" in text
     assert config.initial[0].particles >= 100_000
+
+
+def test_a_short_run_can_resolve_the_core_although_relaxation_would_spoil_the_collapse():
+    text = describe_resolution(load("collapse", ["initial.0.particles=20000", "time.end=2 Gyr"]))
+    assert "Over 2 Gyr, the core is resolved" in text and "The collapse is not" in text
 
 
 def test_nothing_is_said_without_scattering():
