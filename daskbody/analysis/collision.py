@@ -20,9 +20,10 @@ def _starts(ds: xr.Dataset) -> dict[int, tuple[float, ...]]:
     """The place and velocity at which each generated component started."""
     settings = recorded(ds)
     entries = settings.initial if settings else ()
+    firsts = np.ravel(ds.attrs.get("first_components", range(len(entries)))).tolist()
     return {
         index: (*entry.position, *entry.velocity)
-        for index, entry in enumerate(entries)
+        for index, entry in zip(firsts, entries, strict=False)
         if entry.kind != "file" and getattr(entry, "position", None) is not None
     }
 

@@ -10,7 +10,7 @@ from daskbody.core.errors import InputError
 
 if TYPE_CHECKING:
     from daskbody.io.formats import Units
-    from daskbody.io.formats.conversion import Sphere
+    from daskbody.io.formats.spheres import Sphere
 
 
 def _option(*names: str, metavar: str | None = None, help: str) -> typer.models.OptionInfo:
@@ -24,13 +24,15 @@ def command(
         str | None,
         _option("--time", metavar="TIME", help='A store\'s snapshot, such as "2 Gyr"; the last if absent.'),
     ] = None,
+    redshift: Annotated[
+        float | None, _option("--redshift", metavar="Z", help="A cosmological store's snapshot.")
+    ] = None,
     units: Annotated[
         str | None,
         _option(
             "--units",
             metavar="UNITS",
-            help='If the file states none: gadget, or three as in "Mpc, 1e10 Msun, km/s". '
-            "Leave out the h of a cosmological file.",
+            help='If the file states none: gadget, or three as in "Mpc, 1e10 Msun, km/s".',
         ),
     ] = None,
     centre: Annotated[
@@ -46,11 +48,26 @@ def command(
         str | None,
         _option("--radius", metavar="LENGTH", help='The sphere\'s physical radius, such as "300 kpc".'),
     ] = None,
+    periodic: Annotated[
+        bool | None,
+        _option("--periodic/--not-periodic", help="Whether the sphere wraps, if the file does not say."),
+    ] = None,
+    comoving: Annotated[
+        bool | None,
+        _option("--comoving/--physical", help="Only a whole cosmological store stays comoving by default."),
+    ] = None,
     drop: Annotated[
         list[str] | None, _option("--drop", metavar="SPECIES", help="Leave out a species. Can be repeated.")
     ] = None,
     species: Annotated[
-        list[str] | None, _option("--species", metavar="OLD=NEW", help="Rename a species. Can be repeated.")
+        list[str] | None,
+        _option(
+            "--species", metavar="OLD=NEW", help="Rename a species, or name the only one. Can be repeated."
+        ),
+    ] = None,
+    particle_mass: Annotated[
+        str | None,
+        _option("--particle-mass", metavar="MASS", help='If the file gives none, such as "1e6 Msun".'),
     ] = None,
     columns: Annotated[
         str | None,
@@ -70,25 +87,32 @@ def command(
     ] = None,
     overwrite: Annotated[bool, _option("--overwrite", help="Replace the output if it exists.")] = False,
 ) -> None:
-    """Write a snapshot or another code's file as GADGET-style HDF5, in physical units.
+    """Write a snapshot or another code's file as GADGET-style HDF5.
 
     The output is in kpc, 1e10 Msun and km/s. A sphere cut out of a cosmological file gets the Hubble flow.
     """
     from daskbody.config.fields import absolute_path
     from daskbody.io.formats.conversion import Request, convert
+    from daskbody.io.formats.interpretation import Given
+    from daskbody.io.formats.particle_file import Choices
 
-    if any(pair.count("=") != 1 for pair in species or ()):
-        raise InputError(f"--species {' '.join(species or ())}: write OLD=NEW, such as gas=stars.")
+    if redshift is not None and (time is not None or not redshift > -1):
+        raise InputError("--redshift needs a number above -1, and takes the place of --time.")
     request = Request(
-        units=None if units is None else _units(units),
-        species={old.strip(): new for old, new in (pair.split("=") for pair in species or ())},
-        drop=[name.strip() for names in drop or () for name in names.split(",")],
+        Given(None if units is None else _units(units), cosmological, hubble_param, omega_matter),
+        Choices(
+            species=_species(species or []),
+            drop=[name.strip() for names in drop or () for name in names.split(",")],
+            renumber=renumber,
+            particle_mass=None
+            if particle_mass is None
+            else _quantity("--particle-mass", particle_mass, "mass"),
+        ),
         time=None if time is None else _quantity("--time", time, "time"),
+        redshift=redshift,
         columns=None if columns is None else [name.strip() for name in columns.split(",")],
-        renumber=renumber,
-        cosmological=cosmological,
-        hubble_param=hubble_param,
-        omega_matter=omega_matter,
+        periodic=periodic,
+        comoving=comoving,
         sphere=_sphere(centre, radius),
         overwrite=overwrite,
     )
@@ -96,15 +120,25 @@ def command(
 
 
 def _quantity(option: str, text: str, dimension: str, *, bare_unit: bool = False) -> float:
+    from daskbody.config.file_entry import unit_size
     from daskbody.parsing import units
 
+    read_unit = unit_size if option == "--units" else units.factor
     try:
-        value = units.factor(text, dimension) if bare_unit else units.parse(text, dimension)
+        value = read_unit(text, dimension) if bare_unit else units.parse(text, dimension)
     except InputError as error:
         raise InputError(f'{option} "{text}": {error}') from None
-    if value < 0 or (value == 0 and dimension != "time"):
+    if value < 0 or (value == 0 and option not in ("--time", "--particle-mass")):
         raise InputError(f'{option} "{text}": This needs a positive value.')
     return value
+
+
+def _species(names: list[str]) -> str | dict[str, str]:
+    if len(names) == 1 and "=" not in names[0]:
+        return names[0]
+    if any(pair.count("=") != 1 for pair in names):
+        raise InputError(f"--species {' '.join(names)}: write OLD=NEW, such as gas=stars.")
+    return {old.strip(): new for old, new in (pair.split("=") for pair in names)}
 
 
 def _units(text: str) -> "Units":
@@ -116,14 +150,14 @@ def _units(text: str) -> "Units":
     if len(parts) not in (2, 3):
         raise InputError(
             f'--units "{text}": Write gadget, or the units of length, mass and velocity, such as '
-            '"1 kpc, 1e10 Msun, 1 km/s". TIPSY needs only the first two.'
+            '"1 kpc, 1e10 Msun, 1 km/s". TIPSY with G = 1 needs only the first two.'
         )
     sizes = zip(parts, ("length", "mass", "velocity"), strict=False)
     return Units(*(_quantity("--units", part, dimension, bare_unit=True) for part, dimension in sizes))
 
 
 def _sphere(centre: str | None, radius: str | None) -> "Sphere | None":
-    from daskbody.io.formats.conversion import Sphere
+    from daskbody.io.formats.spheres import Sphere
     from daskbody.parsing.text import plain
 
     if centre is None and radius is None:

@@ -47,6 +47,9 @@ def completed_from_file(given: Mapping[str, Any]) -> dict[str, Any]:
         fill(cosmology, "hubble_constant", hubble_constant, "expansion_rate")
     fill(box, "size", stated.box_size, "length")
     fill(time, "start_redshift", stated.scale_factor and round(1 / stated.scale_factor - 1, 10))
+    if stated.boundary_mass_ratio and (gravity := _table(settings.get("gravity"))):
+        fill(gravity, "boundary_mass_ratio", stated.boundary_mass_ratio)
+        settings["gravity"] = gravity
     return settings | {"cosmology": cosmology, "time": time, "box": box or None}
 
 

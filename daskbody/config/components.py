@@ -11,6 +11,7 @@ from daskbody.config.fields import (
     Density,
     Length,
     Mass,
+    MassOrZero,
     Position,
     Section,
     Species,
@@ -59,7 +60,7 @@ class Point(Section):
     """One particle, such as a cluster's brightest galaxy."""
 
     kind: Literal["point"]
-    mass: Mass
+    mass: MassOrZero
     position: Position = ORIGIN
     velocity: Velocity = AT_REST
     species: Species = DARK_MATTER

@@ -32,6 +32,7 @@ class StatedCosmology:
     hubble_param: float | None = None  # h
     omega_matter: float | None = None
     omega_lambda: float | None = None
+    boundary_mass_ratio: float | None = None  # of a zoom: its lightest boundary particle over a fine one
 
 
 def _known_name(name: Any) -> str:

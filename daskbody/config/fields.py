@@ -170,6 +170,7 @@ ORIGIN = AT_REST = (0.0, 0.0, 0.0)
 Length = Annotated[Coordinate, Field(gt=0)]
 Speed = Annotated[VelocityComponent, Field(gt=0)]
 Mass = Annotated[float, quantity("mass"), with_unit("mass"), Field(gt=0)]
+MassOrZero = Annotated[float, quantity("mass"), with_unit("mass"), Field(ge=0)]
 Density = Annotated[float, quantity("density"), with_unit("density"), Field(gt=0)]
 Time = Annotated[float, quantity("time"), with_unit("time"), Field(ge=0)]
 Interval = Annotated[float, quantity("time"), with_unit("time"), Field(gt=0)]

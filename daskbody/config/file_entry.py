@@ -1,8 +1,9 @@
 """The [[initial]] entry that names a file of particles."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Discriminator, PlainSerializer, Tag, WrapValidator
 
 from daskbody.config.fields import (
     AT_REST,
@@ -10,8 +11,10 @@ from daskbody.config.fields import (
     FilePath,
     Length,
     Mass,
+    MassOrZero,
     OneOrMore,
     Position,
+    Redshift,
     Section,
     Species,
     Speed,
@@ -23,19 +26,44 @@ from daskbody.parsing import units
 from daskbody.parsing.text import plain_name
 
 
+class PerH(float):
+    """The size of a unit that was written with /h. Which h it is, the file or its run has yet to say."""
+
+
+def unit_size(text: str, dimension: str) -> float:
+    """The size of a file's unit, such as "1e10 Msun" or "Mpc/h"."""
+    if not units.holds_h(text):
+        return units.factor(text, dimension)
+    with units.using_h(1.0):
+        size = units.factor(text, dimension)
+    with units.using_h(0.5):
+        if units.factor(text, dimension) != 2 * size:
+            raise InputError(f'The unit "{text}" has an h in it, other than as the usual /h.')
+    return PerH(size)
+
+
+def _keeping_h(dimension: str) -> tuple[WrapValidator, PlainSerializer]:
+    def read(value: Any, usual: Callable[[Any], float]) -> float:
+        if isinstance(value, str) and units.holds_h(value):
+            return PerH(usual(units.write(unit_size(value, dimension), dimension)))
+        return usual(value)
+
+    def write(size: float) -> str:
+        return units.write(size, dimension) + "/h" * isinstance(size, PerH)
+
+    return WrapValidator(read), PlainSerializer(write, return_type=str)
+
+
+_LengthUnit = Annotated[Length, *_keeping_h("length")]
+_MassUnit = Annotated[Mass, *_keeping_h("mass")]
+
+
 class FileUnits(Section):
     """What a 1 in the file stands for."""
 
-    length: Length | None = None
-    mass: Mass | None = None
+    length: _LengthUnit | None = None  # type: ignore[valid-type]
+    mass: _MassUnit | None = None  # type: ignore[valid-type]
     velocity: Speed | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_h(cls, given: Any) -> Any:
-        if isinstance(given, dict) and any(units.holds_h(str(value)) for value in given.values()):
-            raise InputError("A file's format says whether its units hold h. Give them without it.")
-        return given
 
 
 def _named_units(value: Any) -> Any:
@@ -55,6 +83,10 @@ def _column_names(value: Any) -> Any:
 
 # A species of the file, by name or by its type's number. Only the file can tell whether it is there.
 _Label = Annotated[str, BeforeValidator(lambda label: str(label) if type(label) is int else label)]
+_NewNames = Annotated[
+    Annotated[Species, Tag("<value>")] | Annotated[dict[_Label, Species], Tag("<table>")],
+    Discriminator(lambda names: "<value>" if isinstance(names, str) else "<table>"),
+]
 
 
 class FileEntry(Section):
@@ -63,11 +95,15 @@ class FileEntry(Section):
     kind: Literal["file"]
     path: FilePath
     units: Annotated[FileUnits, BeforeValidator(_named_units)] | None = None
-    species: dict[_Label, Species] | None = None
+    species: _NewNames | None = None
     drop: Annotated[tuple[_Label, ...], OneOrMore] = ()
+    particle_mass: MassOrZero | None = None
     time: Time | None = None
+    redshift: Redshift | None = None
     columns: Annotated[tuple[str, ...], BeforeValidator(_column_names)] | None = None
     cosmological: bool | None = None
     renumber: bool = False
     position: Position = ORIGIN
     velocity: Velocity = AT_REST
+
+    alternatives = (("time", "redshift"),)

@@ -39,7 +39,7 @@ class Particles:
         mass = _one_each("mass", quantities.array("mass", mass, "mass"), count)
         _require("position", position, np.isfinite(position).all(axis=1), "finite")
         _require("velocity", velocity, np.isfinite(velocity).all(axis=1), "finite")
-        _require("mass", mass, np.isfinite(mass) & (mass > 0), "finite and positive")
+        _require("mass", mass, np.isfinite(mass) & (mass >= 0), "finite and not negative")
         checked = (
             position,
             velocity,

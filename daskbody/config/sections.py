@@ -21,6 +21,7 @@ from daskbody.config.fields import (
     Time,
     plain_keys,
 )
+from daskbody.config.species import BOUNDARY, DARK_MATTER
 from daskbody.core.constants import OPENING_ANGLE
 from daskbody.core.errors import InputError
 
@@ -42,6 +43,7 @@ class Gravity(Section):
     enabled: bool = True
     softening: Softening | None = None
     max_physical_softening: Softening | None = None
+    boundary_mass_ratio: Annotated[Number, Field(ge=1)] | None = None
     mesh: Annotated[Integer, Field(ge=16, le=8192)] | None = None
     opening_angle: Annotated[Number, Field(ge=0, le=1)] = OPENING_ANGLE
     step_accuracy: Annotated[PositiveNumber, Field(le=1)] = 0.025
@@ -52,8 +54,14 @@ class Gravity(Section):
             raise InputError('softening must be given, such as softening = "1 kpc", unless enabled = false.')
         return self
 
+    def names(self, species: str) -> bool:
+        """Whether this species is given a softening of its own."""
+        return isinstance(self.softening, dict) and species in self.softening
+
     def softening_of(self, species: str) -> float:
         """A species' Plummer-equivalent softening; 0 where gravity is off and none is given."""
+        if species == BOUNDARY and self.boundary_mass_ratio and not self.names(BOUNDARY):
+            return self.softening_of(DARK_MATTER) * self.boundary_mass_ratio ** (1 / 3)
         if not isinstance(self.softening, dict):
             return self.softening or 0.0
         if self.enabled and species not in self.softening:
@@ -66,6 +74,12 @@ class Gravity(Section):
     def max_physical_softening_of(self, species: str) -> float:
         """The cap on a species' comoving softening times a; infinite if it has none."""
         cap = self.max_physical_softening
+        if (
+            species == BOUNDARY
+            and self.boundary_mass_ratio
+            and not (isinstance(cap, dict) and species in cap)
+        ):
+            return self.max_physical_softening_of(DARK_MATTER) * self.boundary_mass_ratio ** (1 / 3)
         return (cap.get(species) if isinstance(cap, dict) else cap) or math.inf
 
 

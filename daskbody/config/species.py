@@ -7,6 +7,7 @@ from daskbody.core.errors import InputError
 from daskbody.parsing.text import plain_name
 
 DARK_MATTER = "dark_matter"
+BOUNDARY = "boundary"  # a zoom's heavy particles
 BY_GADGET_TYPE = ("gas", DARK_MATTER, "disk", "bulge", "stars", "black_holes")
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from daskbody.config.comoving import check_agreement
 from daskbody.config.components import Point, UniformBox
 from daskbody.config.file_entry import FileEntry
 from daskbody.config.lpt import LptEntry
+from daskbody.config.model import MOST_COMPONENTS
 from daskbody.config.particles import Particles
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.batch import Batch
@@ -34,6 +36,7 @@ class InitialPlan:
     counts: dict[str, int]  # by species
     id_shifts: tuple[int, ...]  # what was added to each component's ids
     pieces: tuple[Callable[[], Batch], ...]  # picklable; each gives the same particles whenever it is called
+    first_components: tuple[int, ...] = ()  # of each entry, if a snapshot among them brings several
 
 
 @dataclass(frozen=True)
@@ -57,14 +60,18 @@ def plan_initial(config: Config, particles: Particles | Sequence[Particles] | No
     _check_counts(config, counts)
     species, shifts = tuple(counts), _id_shifts(sources)
     pieces: list[Callable[[], Batch]] = []
-    for component, (source, shift) in enumerate(zip(sources, shifts, strict=True)):
+    *firsts, components = accumulate((source.components for source in sources), initial=0)
+    if components > MOST_COMPONENTS:
+        raise InputError(f"There are {components:,} components, and the limit is {MOST_COMPONENTS:,}.")
+    for component, source, shift in zip(firsts, sources, shifts, strict=True):
         labels = _Labels(component, shift, species, config.box.size if config.box else None)
         first = 0
         for piece in source.pieces:
             if piece.count:
                 pieces.append(partial(_make_batch, piece, first, labels))
             first += piece.count
-    return InitialPlan(species, counts.total(), dict(counts), shifts, tuple(pieces))
+    first_components = tuple(firsts) if components > len(sources) else ()
+    return InitialPlan(species, counts.total(), dict(counts), shifts, tuple(pieces), first_components)
 
 
 def _listed(particles: Any) -> list[Particles]:
@@ -96,7 +103,7 @@ def _plan_entries(config: Config) -> list[Source]:
         elif isinstance(entry, FileEntry):
             from daskbody.initial.from_file import plan_file  # only runs from files pay for the readers
 
-            sources[index] = plan_file(entry)
+            sources[index] = plan_file(entry, config)
     return [sources[index] for index in range(len(config.initial))]
 
 
@@ -151,4 +158,6 @@ def _make_batch(piece: Piece, first: int, labels: _Labels) -> Batch:
     for index, name in enumerate(labels.species):
         species[np.broadcast_to(particles.species == name, count)] = index
     component = np.full(count, labels.component, np.uint16)
+    if piece.components:
+        component += piece.components().astype(np.uint16)
     return Batch(position, particles.velocity, particles.mass, ids + labels.id_shift, species, component)

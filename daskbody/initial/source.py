@@ -22,6 +22,7 @@ class Piece:
 
     count: int
     make: Callable[[], Particles]
+    components: Callable[[], np.ndarray] | None = None  # each one's, counted from its source's first
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Source:
     id_range: tuple[int, int] | None  # the lowest and the highest
     pieces: tuple[Piece, ...]
     cosmology: StatedCosmology | None = None  # checked against the run's
+    components: int = 1  # more in a snapshot of another run, which keeps them
 
 
 def count_and_mass(index: int, entry: Halo | UniformBox, total_mass: float) -> tuple[int, float]:

@@ -1,14 +1,17 @@
 """How a text table is written: its separator, its decimal mark, its header and where its rows start."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from daskbody.core.errors import InputError
+from daskbody.parsing.compression import unpacked
 from daskbody.parsing.text import encoding_of, plain, plain_name, plain_number
 
 LONGEST_LINE = 100_000
@@ -34,9 +37,11 @@ class Layout:
     promised_rows: int | None  # a lone integer above the rows
 
 
-def open_text(path: Path, encoding: str) -> TextIO:
+@contextmanager
+def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
     # A byte of an unknown code page is harmless in a comment, and no number or unit accepts it.
-    return path.open(encoding=encoding, errors="replace")
+    with unpacked(path) as raw, io.TextIOWrapper(raw, encoding, errors="replace") as file:
+        yield file
 
 
 def content_of(line: str) -> str:
@@ -90,7 +95,7 @@ def find_layout(path: Path, is_known: Callable[[str], bool]) -> Layout:
 def _first_lines(path: Path) -> tuple[str, list[str]]:
     lines: list[str] = []
     try:
-        with path.open("rb") as raw:
+        with unpacked(path) as raw:
             encoding = encoding_of(raw.read(200))
         with open_text(path, encoding) as file:
             rows = 0

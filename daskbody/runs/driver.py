@@ -22,6 +22,7 @@ from daskbody.runs import checkpoints as checkpoint
 from daskbody.runs import snapshots
 from daskbody.runs.checkpoints import DriverState, Setup
 from daskbody.runs.time_left import Progress, Reporter, TimeLeft
+from daskbody.runs.virial import virial_warning
 from daskbody.runs.warnings import EnergyReference, accuracy_warnings
 
 SAME_TIME = 1e-9  # relative
@@ -106,6 +107,7 @@ class Driver:
         chunks = self.around.chunks or step.default_chunks(plan.count, self._executor.workers)
         self.state = step.start(self._executor, self._setup.rules(self.config), batches, chunks, self._target)
         self._books = EnergyReference.opened(self.state)
+        self._check_virial_ratio()
         self._inspect()
         self._write_snapshot()
         self._write_checkpoint()
@@ -191,6 +193,19 @@ class Driver:
         self.writer.attributes["stage_seconds"] = {name: round(spent, 4) for name, spent in seconds.items()}
         self.writer.attributes["energy_error"] = self.energy_error
         self.writer.attributes["chunks"] = len(self.state.chunks)
+
+    def _check_virial_ratio(self) -> None:
+        totals = self.state.totals
+        if message := virial_warning(
+            self.config,
+            kinetic=totals.kinetic_energy,
+            potential=totals.potential_energy,
+            external=totals.external_energy,
+            momentum=totals.momentum,
+            mass=totals.mass,
+        ):
+            self.writer.attributes["warnings"]["virial_ratio"] = message
+            warnings.warn(message, AccuracyWarning, stacklevel=1)
 
     def _inspect(self) -> None:
         """Warn once of each kind of trouble. The store keeps the latest wording of each."""

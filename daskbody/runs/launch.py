@@ -102,6 +102,7 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
         "daskbody_version": __version__,
         "config": config.to_dict(),
         "id_shifts": list(plan.id_shifts),
+        **({"first_components": list(plan.first_components)} if plan.first_components else {}),
         "particle_counts": dict(plan.counts),
         "status": "running",
         "warnings": {},

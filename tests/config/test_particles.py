@@ -25,7 +25,7 @@ def test_arrays_with_units_are_converted():
         ({"position": [[0, 0, 0], [0, np.nan, 0]]}, "index 1 has the position"),
         ({"velocity": [[np.inf, 0, 0], [0, 0, 0]]}, "index 0 has the velocity"),
         ({"position": np.ones((2, 3)) * u.s}, "position: .*not the unit of a length"),
-        ({"mass": [1, 0]}, "index 1 has the mass 0.0"),
+        ({"mass": [1, -1]}, "index 1 has the mass -1.0"),
         ({"mass": [1, 2, 3]}, "one value or 2"),
         ({"mass": "heavy"}, "mass: This needs a mass"),
         ({"id": [4, 4]}, "id 4 is repeated, at index 0 and 1"),

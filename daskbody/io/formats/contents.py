@@ -1,5 +1,6 @@
 """What every reader reports about a file, in the file's own units, before any particle is read."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -51,9 +52,11 @@ class Expansion:
     hubble_param: float | None = None
     omega_matter: float | None = None
     omega_lambda: float | None = None
-    hubble_rate: float | None = None  # at this scale factor, in the file's velocity over its length
-    hubble_today: float | None = None  # GADGET-4's H₀/h, in the same units; 100 km/s/Mpc elsewhere
+    omega_baryon: float | None = None
+    hubble_rate: float | None = None  # km/s/kpc, at this scale factor
+    hubble_today: float | None = None  # GADGET-4's H₀/h, in km/s/kpc; 0.1 elsewhere
     units_hold_h: bool = True  # lengths and masses are in units of 1/h
+    length_power: float = 1.0  # physical length = stored length × a ** this
     velocity_power: float = 0.5  # peculiar velocity = stored velocity × a ** this
 
 
@@ -68,7 +71,9 @@ class Raw:
     kind: np.ndarray | None = None  # each particle's species in the file, where a span mixes them
     line: np.ndarray | None = None  # each particle's line in a text file
     mass_remainder: np.ndarray | None = None  # Msun; what rounding to the file's mass unit took away
-    extras: dict[str, np.ndarray] = field(default_factory=dict)  # more datasets for an export
+    component: np.ndarray | None = None  # in the run that wrote them
+    softening: np.ndarray | None = None  # for an export
+    potential: np.ndarray | None = None  # for an export, in (km/s)²
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,10 @@ class Span:
     read: Callable[[], Raw]
     group: str = ""  # what `first` counts within, such as "PartType1"
     first: int = 0
+    has_ids: bool = True
+    # These two matter only if the particles are kept.
+    fault: str = ""  # why they cannot be read
+    no_masses: str = ""  # how the file fails to give their masses, which then read as 0
 
     def __len__(self) -> int:
         return sum(self.counts.values())
@@ -102,22 +111,32 @@ def cut_into_spans(
         yield Span(path, {kind: stop - start}, partial(read, start, stop), group, start)
 
 
+def unreadable(path: Path, kind: str, count: int, fault: str) -> Span:
+    """Particles of one species that can only be dropped."""
+    return Span(path, {kind: count}, partial(_refuse, fault), fault=fault)
+
+
+def _refuse(fault: str) -> Raw:
+    raise InputError(fault)
+
+
 @dataclass(frozen=True)
 class Contents:
-    """A file, or a set of files."""
+    """What a file, or a set of files, states. How to read it is decided in interpretation.py."""
 
     format: str
     paths: tuple[Path, ...]
     spans: tuple[Span, ...]
     units: Units = field(default_factory=Units)
-    has_ids: bool = True
+    code: str | None = None  # that wrote it, where the file shows that
     time: float = 0.0  # in the file's length over its velocity; the scale factor of a cosmological file
+    redshift: float = 0.0
     box: tuple[float, ...] | None = None  # the three sides, where the header gives any
-    periodic: bool = False  # known to be so, although it does not expand
-    cosmological: bool = False
-    expansion: Expansion | None = None  # how to read it if it is cosmological, or the user says so
-    flagged: bool = True  # the file itself says whether it is cosmological
-    unit_gravity: bool = False  # G = 1, which fixes the velocity unit
+    periodic: bool | None = None
+    flag: bool | None = None  # whether the file says that it is cosmological
+    expansion: Expansion | None = None  # how to read it if it is
+    unit_gravity: bool = False  # G = 1 fixes the velocity unit, unless the user gives one
+    components: int = 1  # of the run that wrote it
     type_names: dict[int, str] = field(default_factory=dict)  # where they differ from the usual
     doubts: tuple[str, ...] = ()  # what a user might expect to be read otherwise; a run warns of these
     remarks: tuple[str, ...] = ()  # for a description only
@@ -132,3 +151,25 @@ class Contents:
         for span in self.spans:
             total.update(span.counts)
         return dict(total)
+
+    @property
+    def cosmological(self) -> bool:
+        """Whether the header alone would make it so. That of an isolated galaxy often does."""
+        if self.flag is not None:
+            return self.flag
+        if self.expansion is None or not math.isclose(self.time * (1 + self.redshift), 1, rel_tol=1e-3):
+            return False
+        return self.redshift > 0 or bool(self.expansion.omega_matter)  # any run can reach a time of 1
+
+    @property
+    def is_table(self) -> bool:
+        return self.format.endswith(" table")
+
+    @property
+    def names_species(self) -> bool:
+        """Whether its species are a user's own choice, rather than another code's types."""
+        return self.code == "daskbody"
+
+    @property
+    def has_masses(self) -> bool:
+        return not all(span.no_masses for span in self.spans)

@@ -1,113 +1,78 @@
-"""Any file that daskbody reads, or a sphere of it, as GADGET-style HDF5 in physical units."""
+"""Any file that daskbody reads, or a sphere of it, as GADGET-style HDF5."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from daskbody.config.cosmology import astropy_cosmology
+from daskbody.config.species import BOUNDARY
 from daskbody.core.errors import InputError
 from daskbody.io.formats import cosmology, export
-from daskbody.io.formats.contents import Contents, Units
 from daskbody.io.formats.detect import read_contents
-from daskbody.io.formats.particle_file import ParticleFile, is_cosmological, warn_of_doubts
+from daskbody.io.formats.export_header import Header, Universe
+from daskbody.io.formats.interpretation import Given, Interpretation
+from daskbody.io.formats.particle_file import Choices, ParticleFile, warn_of
 from daskbody.io.formats.pieces import Selection
-from daskbody.io.formats.species_rules import settle_species
-from daskbody.io.formats.totals import add_up, species_lines, triple
-from daskbody.io.formats.unit_rules import Scale, settle_units
-
-
-@dataclass(frozen=True)
-class Sphere:
-    centre: tuple[float, ...]
-    radius: float  # physical kpc
-    centre_is_physical: bool  # in physical kpc; otherwise in the numbers that the file stores
+from daskbody.io.formats.spheres import Cut, Sphere, plan_cut
+from daskbody.io.formats.totals import Totals, add_up, species_lines, triple
 
 
 @dataclass(frozen=True)
 class Request:
     """The options of `daskbody convert`."""
 
-    units: Units | None = None
-    species: Mapping[str, str] = field(default_factory=dict)
-    drop: Sequence[str] = ()
+    given: Given = field(default_factory=Given)
+    choices: Choices = field(default_factory=Choices)
     time: float | None = None
+    redshift: float | None = None
     columns: Sequence[str] | None = None
-    renumber: bool = False
-    cosmological: bool | None = None
-    hubble_param: float | None = None
-    omega_matter: float | None = None
     sphere: Sphere | None = None
+    periodic: bool | None = None
+    comoving: bool | None = None  # by default, only a whole snapshot of a comoving store stays so
     overwrite: bool = False
-
-
-@dataclass(frozen=True)
-class _Cut:
-    """Keeps a sphere, and moves its centre to the origin. All is in physical units."""
-
-    centre: np.ndarray
-    radius: float
-    box: np.ndarray | None
-    hubble_rate: float
-
-    def __call__(self, part: Selection) -> Selection:
-        offset = part.position - self.centre
-        if self.box is not None:
-            offset -= self.box * np.round(offset / self.box)
-        inside = np.einsum("ij,ij->i", offset, offset) <= self.radius**2
-        assert part.id is not None
-        return Selection(
-            raw=part.raw,
-            index=part.index[inside],
-            position=offset[inside],
-            velocity=part.velocity[inside] + self.hubble_rate * offset[inside],
-            mass=part.mass[inside],
-            species=part.species if isinstance(part.species, str) else part.species[inside],
-            id=part.id[inside],
-        )
 
 
 def convert(source: Path, target: Path, request: Request) -> str:
     """Write `target`, and say what was done."""
     export.check_target(target, [source], request.overwrite)
-    contents = read_contents(source, time=request.time, columns=request.columns)
+    contents = read_contents(source, time=request.time, redshift=request.redshift, columns=request.columns)
     export.check_target(target, contents.paths, request.overwrite)
-    cosmological = is_cosmological(contents, request.cosmological)
-    scale, rate, report = _physical(contents, cosmological, request)
-    if not cosmological:
-        warn_of_doubts(contents)
-    box = np.multiply(contents.box, scale.length) if contents.box else None
-    periodic = box is not None and (cosmological or contents.periodic)
-    cut = _cut(request.sphere, scale, box if periodic else None, rate) if request.sphere else None
+    reading = Interpretation(contents, request.given)
+    universe = _universe(reading) if _stays_comoving(reading, request) else None
+    scale = reading.comoving if universe else reading.physical
+    periodic = _is_periodic(reading, request.periodic)
+    box = np.multiply(reading.box, scale.length) if reading.box else None
+    report = _how_it_is_read(reading, request, universe)
+    warn_of(contents, reading.doubts)
 
-    kept = settle_species(contents, request.species, request.drop)
-    file = ParticleFile.of(contents, kept, scale, request.renumber)
-    _, highest_id = file.id_range() or (0, sum(file.counts.values()))
-    parts = partial(_parts, file, cut)
-    totals = add_up(parts())
-    if cut:
-        sphere = f"{cut.radius:.6g} kpc of {triple(cut.centre)} kpc"
-        if not totals.counts:
-            whole = add_up(_parts(file, None))
-            raise InputError(
-                f"{source} has no particles within {sphere}. They lie between {triple(whole.lowest)} and "
-                f"{triple(whole.highest)} kpc. A centre without a unit is in the file's own coordinates."
-            )
-        report.append(f"Kept what lies within {sphere}, and moved that point to the origin.")
-        report.append(f"Its centre of mass moves at {triple(totals.velocity)} km/s.")
+    zoom = request.choices.zoom(contents) if reading.cosmological else None
+    file = ParticleFile.of(contents, request.choices, scale, zoom if universe else None)
+    id_range, totals = file.check()
+    cut = None
+    if request.sphere:
+        rate = cosmology.hubble_rate(contents.path, reading.expansion) if reading.cosmological else 0.0
+        cut = plan_cut(request.sphere, scale.length, box if periodic else None, rate)
+        whole, totals = totals, add_up(_parts(file, cut))
+        if periodic is None and box is not None:
+            _refuse_a_doubtful_face(file, replace(cut, box=box), whole, totals)
+        report += _what_is_kept(source, cut, whole, totals)
+        levels = (
+            add_up(_parts(ParticleFile.of(contents, request.choices, scale, zoom), cut)) if zoom else totals
+        )
+        if heavy := levels.counts.get(BOUNDARY):
+            report.append(f"It is contaminated by {heavy:,} of the zoom's heavy boundary particles.")
 
-    # yt leaves out what lies beyond a stated box, and many headers state one that means nothing.
-    cubic = box is not None and not cut and len(set(box)) == 1
-    side = float(box[0]) if box is not None and cubic else 0.0
-    if not periodic and not (totals.lowest.min() >= 0 and totals.highest.max() <= side):
-        side = 0.0
-    time = 0.0 if cosmological else scale.in_gyr(contents.time)
-    plan = export.Export(parts, totals.counts, highest_id, time, side, periodic and side > 0)
+    header = _header(reading, totals, None if cut else box, bool(periodic), universe)
+    highest_id = id_range[1] if id_range else sum(file.counts.values())
+    plan = export.Export(partial(_parts, file, cut), totals.counts, highest_id, scale.length, header)
     export.write(target, plan, request.overwrite)
 
     numbers = export.type_numbers(totals.counts)
-    report.append(f"Wrote {target} at {time:.6g} Gyr, in kpc, 1e10 Msun and km/s:")
+    units = "comoving kpc/h, 1e10 Msun/h and √a km/s" if universe else "kpc, 1e10 Msun and km/s"
+    report.append(f"Wrote {target} at {header.time:.6g} Gyr, in {units}:")
     lines = zip(totals.counts, species_lines(totals, "Msun"), strict=True)
     report += sorted(f"  PartType{numbers[name]}  {line}" for name, line in lines)
     if "gas" in totals.counts:
@@ -115,46 +80,110 @@ def convert(source: Path, target: Path, request: Request) -> str:
     return "\n".join(report)
 
 
-def _physical(contents: Contents, cosmological: bool, request: Request) -> tuple[Scale, float, list[str]]:
-    """The factors that give physical units, the Hubble rate to add, and what to tell the user."""
-    stored, path = settle_units(contents, request.units), contents.path
-    if not cosmological or contents.expansion is None:
-        if request.hubble_param is not None or request.omega_matter is not None:
+def _stays_comoving(reading: Interpretation, request: Request) -> bool:
+    contents, given = reading.contents, request.given
+    if not reading.cosmological:
+        if given.hubble_param is not None or given.omega_matter is not None or request.comoving:
             raise InputError(
-                f"{path} is not cosmological, so --hubble-param and --omega-matter do not apply."
+                f"{contents.path} is not cosmological, as {reading.verdict.reason}, so --hubble-param, "
+                "--omega-matter and --comoving do not apply."
             )
-        return stored, 0.0, []
-    expansion = cosmology.completed(path, contents.expansion, request.hubble_param, request.omega_matter)
-    scale = cosmology.physical_scale(path, expansion, stored)
-    h = f" and h = {expansion.hubble_param:g}" if expansion.units_hold_h else ""
-    report = [f"Turned into physical units with a = {expansion.scale_factor:.6g}{h}."]
+        return False
+    if request.comoving and request.sphere:
+        raise InputError("A sphere is always in physical units. Leave out --comoving.")
+    by_default = contents.format == "daskbody store" and not request.sphere
+    return by_default if request.comoving is None else request.comoving
+
+
+def _universe(reading: Interpretation) -> Universe:
+    path, expansion = reading.contents.path, reading.expansion
+    if not reading.box or len(set(reading.box)) > 1:
+        raise InputError(f"{path} states no cubic box, which a comoving file needs. Leave out --comoving.")
+    h = cosmology.hubble_rate(path, replace(expansion, scale_factor=1.0, hubble_rate=None)) / 0.1
+    return Universe(
+        expansion.scale_factor, h, *cosmology.omegas(path, expansion), expansion.omega_baryon or 0.0
+    )
+
+
+def _is_periodic(reading: Interpretation, told: bool | None) -> bool | None:
+    """None where neither the file nor the user says."""
+    if told and not reading.box:
+        raise InputError(f"{reading.contents.path} states no box size, so --periodic does not apply.")
+    if told is not None:
+        return told
+    return True if reading.cosmological else reading.contents.periodic
+
+
+def _how_it_is_read(reading: Interpretation, request: Request, universe: Universe | None) -> list[str]:
+    report = []
+    if reading.contents.unit_gravity and not (request.given.units and request.given.units.velocity):
+        report.append(
+            f"With G = 1, the unit of velocity is {reading.units.velocity:.6g} km/s. If the file was written "
+            "in another, give that as the third of --units."
+        )
+    if not reading.cosmological:
+        return report
+    expansion = reading.expansion
+    if universe:
+        return [
+            *report,
+            f"Kept comoving, with a = {universe.scale_factor:.6g} and h = {universe.hubble_param:g}.",
+        ]
+    h = f" and h = {expansion.hubble_param:g}" if expansion.units_hold_h and expansion.hubble_param else ""
+    report.append(f"Turned into physical units with a = {expansion.scale_factor:.6g}{h}.")
     if not request.sphere:
-        return scale, 0.0, [*report, "The velocities are peculiar: only a sphere gets the Hubble flow."]
-    rate = cosmology.hubble_rate(path, expansion, stored)
-    report.append(f"Added the Hubble flow about the centre, at {1000 * rate:.6g} km/s/Mpc.")
-    if not contents.box:
+        report.append("The velocities are peculiar: only a sphere gets the Hubble flow.")
+    elif not reading.box:
         report.append("The header gives no box size, so the sphere does not wrap around a periodic face.")
-    return scale, rate, report
+    return report
 
 
-def _cut(sphere: Sphere, scale: Scale, box: np.ndarray | None, rate: float) -> _Cut:
-    centre = np.multiply(sphere.centre, 1 if sphere.centre_is_physical else scale.length)
-    if box is not None:
-        if sphere.radius > box.min() / 2:
-            raise InputError(
-                f"--radius is {sphere.radius:.6g} kpc, but the periodic box is only {box.min():.6g} physical "
-                "kpc wide. The radius can be half of that at most."
-            )
-        # Wrapping such a centre would hide that it is in the wrong units.
-        if np.any(np.abs(centre) > box):
-            raise InputError(
-                f"--centre lies at {triple(centre)} physical kpc, outside the box of {triple(box)} kpc. "
-                "Give it as the file stores positions, without a unit, or as a physical position with one."
-            )
-    return _Cut(centre, sphere.radius, box, rate)
+def _refuse_a_doubtful_face(file: ParticleFile, wrapping: Cut, whole: Totals, kept: Totals) -> None:
+    in_box = whole.lowest.min() >= 0 and np.all(whole.highest <= wrapping.box)
+    if in_box and (more := add_up(_parts(file, wrapping)).count - kept.count):
+        raise InputError(
+            f"{file.contents.path} does not say whether its box is periodic. If it is, the sphere holds "
+            f"{more:,} more particles, beyond a face. Give --periodic or --not-periodic."
+        )
 
 
-def _parts(file: ParticleFile, cut: _Cut | None) -> Iterator[Selection]:
+def _what_is_kept(source: Path, cut: Cut, whole: Totals, kept: Totals) -> list[str]:
+    sphere = f"{cut.radius:.6g} kpc of {triple(cut.centre)} kpc"
+    if not kept.counts:
+        raise InputError(
+            f"{source} has no particles within {sphere}. They lie between {triple(whole.lowest)} and "
+            f"{triple(whole.highest)} kpc. A centre without a unit is in the file's own coordinates."
+        )
+    flow = f"Added the Hubble flow about the centre, at {1000 * cut.hubble_rate:.6g} km/s/Mpc."
+    return [
+        *([flow] if cut.hubble_rate else []),
+        f"Kept what lies within {sphere}, and moved that point to the origin.",
+        f"Its centre of mass moves at {triple(kept.velocity)} km/s.",
+    ]
+
+
+def _header(
+    reading: Interpretation, totals: Totals, box: np.ndarray | None, periodic: bool, universe: Universe | None
+) -> Header:
+    contents = reading.contents
+    side = float(box[0]) if box is not None and len(set(box)) == 1 else 0.0
+    if universe:
+        h = universe.hubble_param
+        background = astropy_cosmology(universe.omega_matter, universe.omega_lambda, 100 * h)
+        age = float(background.age(1 / universe.scale_factor - 1).to_value("Gyr"))
+        return Header(age, side * h, True, None, contents.components, universe)
+    # yt miscounts what lies beyond a stated box, and many headers state one that means nothing.
+    inside = side > 0 and totals.lowest.min() >= 0 and totals.highest.max() <= side
+    return Header(
+        time=0.0 if reading.cosmological else reading.units.in_gyr(contents.time),
+        box=side if periodic or inside else 0.0,
+        periodic=periodic and side > 0,
+        extent=None if inside else float(np.abs([totals.lowest, totals.highest]).max()),
+        components=contents.components,
+    )
+
+
+def _parts(file: ParticleFile, cut: Cut | None) -> Iterator[Selection]:
     numbered = 0
     for piece in file.pieces:
         part = piece.select()

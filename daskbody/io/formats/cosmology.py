@@ -1,9 +1,10 @@
-"""From comoving to physical units, and the Hubble rate."""
+"""The factors of a and h in a cosmological file's numbers, and its Hubble rate."""
 
 import math
 from dataclasses import replace
 from pathlib import Path
 
+from daskbody.config.file_entry import PerH
 from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Expansion
 from daskbody.io.formats.unit_rules import TOLERANCE, Scale
@@ -24,46 +25,61 @@ def completed(path: Path, stated: Expansion, h: float | None, omega_matter: floa
         if ours and told and not math.isclose(ours, told, rel_tol=TOLERANCE):
             raise InputError(f"{path} states {ours:g}, but --{option} says {told:g}. Leave the option out.")
     if (stated.hubble_param or 0) > 2:
-        raise InputError(f"{path}: the header's h is {stated.hubble_param:g}, and not H₀ over 100 km/s/Mpc.")
-    if omega_matter and not stated.omega_matter:
+        raise InputError(
+            f"{path}: its header or its units give h = {stated.hubble_param:g}, which is not H₀ over "
+            "100 km/s/Mpc."
+        )
+    if not stated.omega_matter:  # a header that lacks Ω_m has 0 for Ω_Λ too
         stated = replace(stated, omega_matter=omega_matter, omega_lambda=stated.omega_lambda or None)
     return replace(stated, hubble_param=stated.hubble_param or h)
 
 
-def physical_scale(path: Path, expansion: Expansion, comoving: Scale) -> Scale:
-    """The factors that give physical lengths and masses, and peculiar velocities."""
+def comoving_scale(path: Path, expansion: Expansion, units: Scale, h: float | None) -> Scale:
+    """The factors that give comoving lengths and masses without h, and peculiar velocities."""
     a = expansion.scale_factor
-    h = _hubble_param(path, expansion) if expansion.units_hold_h else 1.0
-    return Scale(comoving.length * a / h, comoving.mass / h, comoving.velocity * a**expansion.velocity_power)
-
-
-def hubble_rate(path: Path, expansion: Expansion, comoving: Scale) -> float:
-    """H at the snapshot's time in km/s/kpc: the file's own, or else by Friedmann's equation."""
-    file_unit = comoving.velocity / comoving.length
-    if expansion.hubble_rate:
-        return expansion.hubble_rate * file_unit
-    a, matter = expansion.scale_factor, expansion.omega_matter
-    today = _hubble_param(path, expansion) * (
-        expansion.hubble_today * file_unit if expansion.hubble_today else _HUBBLE_TODAY
+    length, mass = (
+        size / _required(path, h) if expansion.units_hold_h or isinstance(size, PerH) else size
+        for size in (units.length, units.mass)
     )
+    return Scale(
+        length * a ** (expansion.length_power - 1), mass, units.velocity * a**expansion.velocity_power
+    )
+
+
+def hubble_today(expansion: Expansion) -> float | None:
+    """H₀ in km/s/kpc."""
+    return expansion.hubble_param and expansion.hubble_param * (expansion.hubble_today or _HUBBLE_TODAY)
+
+
+def hubble_rate(path: Path, expansion: Expansion) -> float:
+    """H at the snapshot's time in km/s/kpc: the file's own, or else by Friedmann's equation."""
+    if expansion.hubble_rate:
+        return expansion.hubble_rate
+    a, today = expansion.scale_factor, _required(path, hubble_today(expansion))
     if math.isclose(a, 1):
         return today
-    if matter is None:
-        raise InputError(
-            f"{path} does not state Ω_m, which the Hubble flow needs. Give that of its flat universe "
-            "in the form --omega-matter 0.3."
-        )
-    vacuum = 1 - matter if expansion.omega_lambda is None else expansion.omega_lambda
+    matter, vacuum = omegas(path, expansion)
     squared = matter / a**3 + (1 - matter - vacuum) / a**2 + vacuum
     if not 0 < squared < math.inf:
         raise InputError(f"{path}: Ω_m = {matter:g} and Ω_Λ = {vacuum:g} give no Hubble rate at a = {a:g}.")
     return today * math.sqrt(squared)
 
 
-def _hubble_param(path: Path, expansion: Expansion) -> float:
-    if expansion.hubble_param is None:
+def omegas(path: Path, expansion: Expansion) -> tuple[float, float]:
+    """Ω_m and Ω_Λ, which makes the universe flat where it is not stated."""
+    matter = expansion.omega_matter
+    if matter is None:
+        raise InputError(
+            f"{path} does not state Ω_m, which the Hubble flow needs. Give that of its flat universe "
+            "in the form --omega-matter 0.3."
+        )
+    return matter, 1 - matter if expansion.omega_lambda is None else expansion.omega_lambda
+
+
+def _required(path: Path, hubble: float | None) -> float:
+    if hubble is None:
         raise InputError(
             f"{path} is cosmological but does not state h, and daskbody never guesses it. "
             "Give it in the form --hubble-param 0.7."
         )
-    return expansion.hubble_param
+    return hubble

@@ -1,15 +1,15 @@
 """GADGET's binary snapshots: formats 1 and 2, either byte order, any widths, either header."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, cut_into_spans, type_name
-from daskbody.io.formats.gadget_header import Member, check_header, positive, with_cosmology
+from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, cut_into_spans, type_name, unreadable
+from daskbody.io.formats.gadget_header import Member, check_header, check_table_mass, positive, scale_factor
 from daskbody.io.formats.records import ByteOrder, Record, StoredArray, find_records
 
 _ORDERS: dict[ByteOrder, str] = {"little": "<", "big": ">"}
@@ -44,7 +44,7 @@ class _TypeReader:
     def __call__(self, start: int, stop: int) -> Raw:
         if isinstance(self.mass, StoredArray):
             mass = self.mass.rows(start, stop)
-            # Small integers, such as the blocks that GIZMO puts before the masses, read as subnormals.
+            # Small integers read as subnormals.
             if np.any((mass > 0) & (mass < np.finfo(mass.dtype).tiny)):
                 raise InputError(
                     f"{self.mass.path}: the block where the masses should be holds integers. "
@@ -75,20 +75,36 @@ def read_member(path: Path) -> Member:
         else:
             blocks = dict(zip(("HEAD", *_BLOCKS), records, strict=False))
         header = _read_header(path, file, blocks["HEAD"], _ORDERS[order])
-    check_header(path, header.counts, header.masses, header.time)
+    check_header(path, header.counts, header.time)
     if not labelled:
+        if _has_extra_ids(path, records[4:], sum(header.counts), _ORDERS[order]):
+            blocks["MASS"] = records[6] if len(records) > 6 else Record(0, 0)
         blocks.setdefault("ID", Record(0, 0))  # only a label can show that the ids were left out on purpose
 
     contents = Contents(
         format=f"GADGET binary, format {2 if labelled else 1}, {order}-endian",
         paths=(path,),
         spans=_spans(path, header, blocks, _ORDERS[order], labelled) if any(header.counts) else (),
-        has_ids="ID" in blocks,
         time=header.time,
+        redshift=header.redshift,
+        expansion=header.expansion,
         box=(header.box,) * 3 if positive(header.box) else None,
     )
-    contents = with_cosmology(contents, None, header.redshift, header.expansion)
     return Member(contents, header.files, sum(header.counts), sum(header.totals))
+
+
+def _has_extra_ids(path: Path, after_ids: list[Record], count: int, order: str) -> bool:
+    """GIZMO writes two more blocks of small integers after the ids, for particles that have split."""
+
+    def holds_integers(record: Record) -> bool:
+        if not count or record.length not in (4 * count, 8 * count):
+            return False
+        values = StoredArray(path, record.offset, f"{order}u{record.length // count}").rows(
+            0, min(count, 1000)
+        )
+        return bool(np.median(values) < 2**23)  # the bits of any normal float are a larger integer
+
+    return len(after_ids) >= 2 and all(map(holds_integers, after_ids[:2]))
 
 
 def _labelled_blocks(path: Path, file: BinaryIO, records: list[Record]) -> dict[str, Record]:
@@ -120,12 +136,14 @@ def _read_header(path: Path, file: BinaryIO, record: Record, order: str) -> _Hea
     if record.length == _CLASSIC_LENGTH:
         time, redshift = at(72, "2d")
         files, box, omega_matter, omega_lambda, h = at(124, "i4d")
-        expansion = Expansion(time, positive(h), positive(omega_matter), omega_lambda)
+        expansion = Expansion(scale_factor(time, redshift), positive(h), positive(omega_matter), omega_lambda)
         return _Header(at(0, "6i"), at(96, "6I"), at(24, "6d"), time, redshift, box, files, expansion)
     n = _TYPES_BY_LENGTH[record.length]
     time, redshift, box, files = at(24 * n, "3di")
     counts, totals, masses = at(0, f"{n}q"), at(8 * n, f"{n}q"), at(16 * n, f"{n}d")
-    return _Header(counts, totals, masses, time, redshift, box, files, Expansion(time))
+    return _Header(
+        counts, totals, masses, time, redshift, box, files, Expansion(scale_factor(time, redshift))
+    )
 
 
 def _width(path: Path, blocks: dict[str, Record], label: str, particles: int, each: int = 1) -> int:
@@ -146,23 +164,34 @@ def _width(path: Path, blocks: dict[str, Record], label: str, particles: int, ea
     return length // numbers
 
 
+def _mass_width(path: Path, header: _Header, blocks: dict[str, Record], labelled: bool) -> int:
+    count = sum(header.counts)
+    weighed = sum(n for n, mass in zip(header.counts, header.masses, strict=True) if mass == 0)
+    width = _width(path, blocks, "MASS", weighed)
+    others = (count,) if labelled else (count, header.counts[0])
+    if width > _width(path, blocks, "POS", count, 3) and 2 * weighed in others:
+        raise InputError(
+            f"{path}: the block where the masses should be could hold {weighed:,} doubles, or "
+            f"{2 * weighed:,} single-precision numbers as the positions do. Write the file with one "
+            "precision and masses only for the types that have none in the header, or as HDF5."
+        )
+    block = blocks["MASS"]
+    may_be_another = not labelled and block.offset + block.length + 4 < path.stat().st_size
+    if may_be_another and not StoredArray(path, block.offset, f"u{width}").rows(0, min(weighed, 10**6)).any():
+        raise InputError(
+            f"{path}: the mass is 0 throughout the block after the ids, so it may hold something else. "
+            "Write the file in GADGET's format 2 or as HDF5, where blocks have names."
+        )
+    return width
+
+
 def _spans(
     path: Path, header: _Header, blocks: dict[str, Record], order: str, labelled: bool
 ) -> tuple[Span, ...]:
     count = sum(header.counts)
-    weighed = sum(n for n, mass in zip(header.counts, header.masses, strict=True) if mass == 0)
     widths = {label: _width(path, blocks, label, count, 3) for label in ("POS", "VEL")}
     if "ID" in blocks:
         widths["ID"] = _width(path, blocks, "ID", count)
-    if weighed:
-        widths["MASS"] = _width(path, blocks, "MASS", weighed)
-        others = (count,) if labelled else (count, header.counts[0])
-        if widths["MASS"] > widths["POS"] and 2 * weighed in others:
-            raise InputError(
-                f"{path}: the block where the masses should be could hold {weighed:,} doubles, or "
-                f"{2 * weighed:,} single-precision numbers as the positions do. Write the file with one "
-                "precision and masses only for the types that have none in the header, or as HDF5."
-            )
 
     def stored(label: str, before: int, letter: str = "f", each: int = 1) -> StoredArray:
         offset = blocks[label].offset + before * each * widths[label]
@@ -173,13 +202,19 @@ def _spans(
     for number, (n, mass) in enumerate(zip(header.counts, header.masses, strict=True)):
         if n == 0:
             continue
-        reader = _TypeReader(
-            stored("POS", before, each=3),
-            stored("VEL", before, each=3),
-            stored("ID", before, "u") if "ID" in blocks else None,
-            mass or stored("MASS", weighed_before),
-        )
-        spans += cut_into_spans(path, type_name(number), f"type {number}", n, reader)
+        try:
+            check_table_mass(path, number, mass)
+            if not mass and "MASS" not in widths:
+                widths["MASS"] = _mass_width(path, header, blocks, labelled)
+            reader = _TypeReader(
+                stored("POS", before, each=3),
+                stored("VEL", before, each=3),
+                stored("ID", before, "u") if "ID" in blocks else None,
+                mass or stored("MASS", weighed_before),
+            )
+            spans += cut_into_spans(path, type_name(number), f"type {number}", n, reader)
+        except InputError as fault:
+            spans.append(unreadable(path, type_name(number), n, str(fault)))
         before += n
         weighed_before += 0 if mass else n
-    return tuple(spans)
+    return tuple(replace(span, has_ids="ID" in blocks) for span in spans)

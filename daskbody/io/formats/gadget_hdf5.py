@@ -1,9 +1,6 @@
 """The particles of GADGET-style HDF5 files."""
 
-import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,8 +8,10 @@ import h5py
 import numpy as np
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Raw, Span, cut_into_spans, type_name
-from daskbody.io.formats.gadget_header import Member, check_header
+from daskbody.io.formats.contents import Raw, Span, cut_into_spans, type_name, unreadable
+from daskbody.io.formats.gadget_header import Member, check_header, check_table_mass
+from daskbody.io.formats.hdf5_access import opened
+from daskbody.io.formats.hdf5_datasets import check_dataset, name_of, with_dataset_units
 from daskbody.io.formats.hdf5_header import Attributes, read_header
 
 # What an export adds to a group, so that it reads back as it was.
@@ -20,18 +19,7 @@ SPECIES_ATTRIBUTE = "daskbody_species"
 MASS_REMAINDER = "MassRemainder"
 
 _TYPE_GROUP = re.compile(r"PartType(0|[1-9][0-9]?)")
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        with h5py.File(path, "r") as file:
-            yield file
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        cause = "is cut off" if "truncated file" in str(error) else "is damaged, or cannot be read here"
-        raise InputError(f"{path} {cause}. HDF5 says: {error}") from None
+_OPTIONAL = {"mass_remainder": MASS_REMAINDER, "softening": "Softenings", "component": "Component"}
 
 
 @dataclass(frozen=True)
@@ -40,132 +28,102 @@ class _GroupReader:
 
     path: Path
     group: str
-    mass: str | float  # a dataset, or the mass table's entry
-    has_ids: bool
-    has_remainder: bool
+    datasets: dict[str, str]  # by the field of Raw
+    table_mass: float  # of each particle, where no dataset gives it
 
     def __call__(self, start: int, stop: int) -> Raw:
-        with _opened(self.path) as file:
+        with opened(self.path) as file:
+            rows = {field: file[self.group][name][start:stop] for field, name in self.datasets.items()}
+        scalars = {field: rows[field].ravel() for field in rows.keys() - {"position", "velocity"}}
+        return Raw(**{"mass": np.full(stop - start, self.table_mass), **rows, **scalars})
 
-            def rows(name: str) -> np.ndarray:
-                return file[self.group][name][start:stop]
 
-            mass = rows(self.mass) if isinstance(self.mass, str) else np.full(stop - start, self.mass)
-            return Raw(
-                position=rows("Coordinates"),
-                velocity=rows("Velocities"),
-                mass=mass.ravel(),
-                id=rows("ParticleIDs").ravel() if self.has_ids else None,
-                mass_remainder=rows(MASS_REMAINDER) if self.has_remainder else None,
-            )
+def is_table(path: Path) -> bool:
+    """Whether this holds one table of records, as astropy writes it, in place of a snapshot."""
+    with opened(path) as file:
+        return "Header" not in file and any(
+            isinstance(item, h5py.Dataset) and item.dtype.names for item in file.values()
+        )
 
 
 def read_member(path: Path) -> Member:
-    with _opened(path) as file:
+    with opened(path) as file:
         if "Header" not in file:
             raise InputError(
                 f"{path} is an HDF5 file without a /Header, so it is not a GADGET-style snapshot."
             )
         attributes = Attributes(path, file)
         contents = read_header(attributes)
-        counts = _counts(attributes)
+        claimed, held = _counts(attributes)
+        check_header(path, claimed, contents.time)
         table = attributes.array("MassTable")
-        masses = [0.0 if table is None or n >= len(table) else float(table[n]) for n in range(len(counts))]
-        check_header(path, counts, masses, contents.time)
 
         spans: list[Span] = []
-        readers, names, doubts = [], {}, list(contents.doubts)
-        for number, count in enumerate(counts):
+        sound, names, doubts = [], {}, list(contents.doubts)
+        for number, count in enumerate(map(max, claimed, held)):
             if count == 0:
                 continue
-            group = file[f"PartType{number}"]
-            readers.append(_reader(path, group, count, masses[number], "SWIFT" in contents.format, doubts))
-            name = group.attrs.get(SPECIES_ATTRIBUTE, type_name(number))
-            names[number] = name.decode() if isinstance(name, bytes) else str(name)
-            spans += cut_into_spans(path, names[number], readers[-1].group, count, readers[-1])
+            label = f"PartType{number}"
+            name = file[label].attrs.get(SPECIES_ATTRIBUTE) if label in file else None
+            names[number] = name.decode() if isinstance(name, bytes) else str(name or type_name(number))
+            table_mass = 0.0 if table is None or number >= len(table) else float(table[number])
+            try:
+                if claimed[number] != held[number]:
+                    raise InputError(
+                        f"{path}: the header claims {claimed[number]:,} particles of type {number} "
+                        f"(NumPart_ThisFile), but {label}/Coordinates holds {held[number]:,}."
+                    )
+                check_table_mass(path, number, table_mass)
+                spans += _spans(path, file[label], names[number], table_mass, contents.code, doubts)
+                sound.append(file[label])
+            except InputError as fault:
+                spans.append(unreadable(path, names[number], count, str(fault)))
+        if contents.code != "SWIFT":
+            contents = with_dataset_units(contents, sound)
         files = int(attributes.number("NumFilesPerSnapshot") or 0)
         totals = attributes.array("NumPart_Total")
         total = 0 if totals is None else sum(map(int, totals))
 
-    without = [reader.group for reader in readers if not reader.has_ids]
-    if 0 < len(without) < len(readers):
-        raise InputError(f"{path}: {without[0]} has no ParticleIDs, but other types have.")
-    contents = replace(
-        contents, spans=tuple(spans), has_ids=not without, type_names=names, doubts=tuple(doubts)
-    )
-    return Member(contents, files, sum(counts), total)
+    contents = replace(contents, spans=tuple(spans), type_names=names, doubts=tuple(doubts))
+    return Member(contents, files, sum(claimed), total)
 
 
-def _counts(attributes: Attributes) -> list[int]:
-    """The particles of each type, on which the header and the datasets must agree."""
-    path, file = attributes.path, attributes.file
-    held = {
-        int(match[1]): len(file[name]["Coordinates"]) if "Coordinates" in file[name] else 0
+def _counts(attributes: Attributes) -> tuple[list[int], list[int]]:
+    """The particles of each type, as the header claims them and as the datasets hold them."""
+    file, claims = attributes.file, attributes.array("NumPart_ThisFile")
+    lengths = {
+        int(match[1]): len(file[name]["Coordinates"])
         for name in file
-        if (match := _TYPE_GROUP.fullmatch(name))
+        if (match := _TYPE_GROUP.fullmatch(name)) and "Coordinates" in file[name]
     }
-    counts = [held.get(number, 0) for number in range(max(held, default=-1) + 1)]
-    claims = attributes.array("NumPart_ThisFile")
-    if claims is None:
-        return counts
-    for number in range(max(len(counts), len(claims))):
-        claimed = int(claims[number]) if number < len(claims) else 0
-        if claimed != held.get(number, 0):
-            raise InputError(
-                f"{path}: the header claims {claimed:,} particles of type {number} (NumPart_ThisFile), "
-                f"but PartType{number}/Coordinates holds {held.get(number, 0):,}."
-            )
-    return counts
+    claimed = lengths if claims is None else dict(enumerate(map(int, claims)))
+    types = range(max([*claimed, *lengths], default=-1) + 1)
+    return [claimed.get(number, 0) for number in types], [lengths.get(number, 0) for number in types]
 
 
-def _reader(
-    path: Path, group: h5py.Group, count: int, table_mass: float, swift: bool, doubts: list[str]
-) -> _GroupReader:
-    name = group.name.lstrip("/")
-    vectors, scalars = [(count, 3)], [(count,), (count, 1)]
-    _check_dataset(path, group, "Coordinates", vectors, "fiu")
-    _check_dataset(path, group, "Velocities", vectors, "fiu")
+def _spans(
+    path: Path, group: h5py.Group, species: str, table_mass: float, code: str | None, doubts: list[str]
+) -> list[Span]:
+    label, count = group.name.lstrip("/"), len(group["Coordinates"])
+    datasets = {"position": "Coordinates", "velocity": name_of(group, "velocity")}
     if "ParticleIDs" in group:
-        _check_dataset(path, group, "ParticleIDs", scalars, "fiu")
-
-    # SWIFT ignores the mass table, and has another name for the gravitating mass of a black hole.
-    stored = next((key for key in ("Masses", "DynamicalMasses", "Mass") if key in group), None)
-    mass: str | float = table_mass
-    if not table_mass or (swift and stored):
-        if stored is None:
-            raise InputError(f"{path}: {name} has no Masses, and its entry in the MassTable is 0.")
-        _check_dataset(path, group, stored, scalars, "fiu")
-        mass = stored
-    elif stored and group[stored].size and not np.allclose(group[stored][:1000], table_mass, 1e-3, 0):
+        datasets["id"] = "ParticleIDs"
+    masses = name_of(group, "mass")
+    if masses in group and (not table_mass or code == "SWIFT"):  # SWIFT ignores the mass table
+        datasets["mass"] = masses
+    elif (
+        masses in group and group[masses].size and not np.allclose(group[masses][:1000], table_mass, 1e-3, 0)
+    ):
         doubts.append(
-            f"{name}/{stored} differs from the MassTable's {table_mass:g}. The table is used, as in GADGET."
+            f"{label}/{masses} differs from the MassTable's {table_mass:g}. The table is used, as in GADGET."
         )
-    has_remainder = MASS_REMAINDER in group and group[MASS_REMAINDER].shape == (count,)
-    return _GroupReader(path, name, mass, "ParticleIDs" in group, has_remainder)
+    for field, name in datasets.items():
+        is_vector = field in ("position", "velocity")
+        check_dataset(path, group, name, [(count, 3)] if is_vector else [(count,), (count, 1)])
+    datasets |= {field: name for field, name in _OPTIONAL.items() if np.shape(group.get(name)) == (count,)}
 
-
-def _check_dataset(path: Path, group: h5py.Group, key: str, shapes: list[tuple], kinds: str) -> None:
-    name = f"{group.name.lstrip('/')}/{key}"
-    dataset = group.get(key)
-    if not isinstance(dataset, h5py.Dataset):
-        raise InputError(f"{path} has no dataset {name}.")
-    if dataset.shape not in shapes or dataset.dtype.kind not in kinds:
-        raise InputError(
-            f"{path}: {name} should hold numbers in the shape {shapes[0]}, "
-            f"but holds {dataset.dtype} in the shape {dataset.shape}."
-        )
-    # HDF5 gives zeros, and no error, for data that is in a missing file or was never written.
-    if dataset.is_virtual:
-        sources = dataset.virtual_sources()
-        for source in sources:
-            if source.file_name != "." and not (path.parent / source.file_name).is_file():
-                raise InputError(f"{path.parent / source.file_name} is missing: {path} keeps {name} in it.")
-        written = sum(source.vspace.get_select_npoints() for source in sources) >= dataset.size
-    elif dataset.chunks:
-        chunks = math.prod(-(-size // side) for size, side in zip(dataset.shape, dataset.chunks, strict=True))
-        written = dataset.id.get_num_chunks() == chunks
-    else:
-        written = dataset.id.get_storage_size() > 0
-    # A writer may leave the velocities of a cold start at HDF5's zeros.
-    if not written and (key != "Velocities" or dataset.is_virtual or dataset.id.get_storage_size()):
-        raise InputError(f"{path}: {name} claims {len(dataset):,} particles, but not all were written.")
+    no_masses = ""
+    if not table_mass and "mass" not in datasets:
+        no_masses = f"{path}: {label} has no Masses, and its entry in the MassTable is 0."
+    spans = cut_into_spans(path, species, label, count, _GroupReader(path, label, datasets, table_mass))
+    return [replace(span, has_ids="id" in datasets, no_masses=no_masses) for span in spans]

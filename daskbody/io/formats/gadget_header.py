@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Contents, Expansion
+from daskbody.io.formats.contents import Contents
 
 
 @dataclass(frozen=True)
@@ -24,41 +24,25 @@ def positive(value: float | None) -> float | None:
     return value if value is not None and 0 < value < math.inf else None
 
 
-def check_header(path: Path, counts: Sequence[int], masses: Sequence[float], time: float) -> None:
+def check_header(path: Path, counts: Sequence[int], time: float) -> None:
     if not math.isfinite(time):
         raise InputError(f"{path}: the header's time is {time}. The file is damaged.")
-    for number, (count, mass) in enumerate(zip(counts, masses, strict=True)):
+    for number, count in enumerate(counts):
         if count < 0:
             raise InputError(
                 f"{path}: the header claims {count} particles of type {number}. The file is damaged."
             )
-        if count and not 0 <= mass < math.inf:
-            raise InputError(
-                f"{path}: the header's mass table gives type {number} a mass of {mass}. "
-                "Masses must be positive and finite."
-            )
 
 
-def with_cosmology(contents: Contents, flag: bool | None, redshift: float, expansion: Expansion) -> Contents:
-    """Decide whether the file is cosmological: by its flag, or else by its time and redshift."""
-    doubts = contents.doubts
-    cosmological = flag
-    if cosmological is None:
-        consistent = math.isclose(contents.time * (1 + redshift), 1, rel_tol=1e-3)
-        # At redshift 0 the time is 1, which any run can reach: ask for more signs of a universe.
-        universe = expansion.omega_matter and (contents.box or expansion.hubble_param not in (None, 1))
-        cosmological = consistent and (redshift > 0 or bool(universe))
-        if redshift > 0 and not consistent:
-            expansion = replace(expansion, scale_factor=1 / (1 + redshift))
-            doubts += (
-                f"The header has a redshift of {redshift:g}, but its time of {contents.time:g} is not "
-                "1/(1+z), so the file is read as not cosmological.",
-            )
-    if not cosmological and expansion.units_hold_h and expansion.hubble_param not in (None, 1):
-        doubts += (
-            f"The header has h = {expansion.hubble_param:g}, but the file is not cosmological, "
-            "so lengths and masses are not divided by h.",
+def check_table_mass(path: Path, number: int, mass: float) -> None:
+    if not 0 <= mass < math.inf:
+        raise InputError(
+            f"{path}: the header's mass table gives type {number} a mass of {mass}. "
+            "Masses must be finite and not negative."
         )
-    return replace(
-        contents, cosmological=cosmological, expansion=expansion, flagged=flag is not None, doubts=doubts
-    )
+
+
+def scale_factor(time: float, redshift: float) -> float:
+    """The time of a cosmological file is a, but some generators fill in the redshift alone."""
+    consistent = math.isclose(time * (1 + redshift), 1, rel_tol=1e-3)
+    return 1 / (1 + redshift) if redshift > 0 and not consistent else time

@@ -9,11 +9,12 @@ import numpy as np
 
 from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import KM_IN_CM, KPC_IN_CM, MSUN_IN_G, Contents, Expansion, Units
-from daskbody.io.formats.gadget_header import positive, with_cosmology
+from daskbody.io.formats.gadget_header import positive, scale_factor
 
 GADGET_UNIT_NAMES = ("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s")
 _GIZMO_UNIT_NAMES = ("UnitLength_In_CGS", "UnitMass_In_CGS", "UnitVelocity_In_CGS")
 SWIFT_UNIT_NAMES = ("Unit length in cgs (U_L)", "Unit mass in cgs (U_M)", "Unit time in cgs (U_t)")
+COMPONENTS = "daskbody_components"
 _GROUPS = ("Header", "Parameters", "Units", "Cosmology")
 
 
@@ -23,10 +24,15 @@ class Attributes:
 
     path: Path
     file: h5py.File
+    groups: tuple[str, ...] = _GROUPS
+
+    @property
+    def is_there(self) -> bool:
+        return any(group in self.file for group in self.groups)
 
     def _each(self, name: str) -> list[np.ndarray]:
         found = []
-        for group in _GROUPS:
+        for group in self.groups:
             if group in self.file and name in self.file[group].attrs:
                 value = np.ravel(self.file[group].attrs[name])
                 if value.dtype.kind not in "biuf" or not value.size:
@@ -53,39 +59,73 @@ class Attributes:
 
 def read_header(attributes: Attributes) -> Contents:
     """All of a file's contents but its particles."""
-    number, file = attributes.number, attributes.file
-    code = _code(attributes)
+    number, code = attributes.number, _code(attributes)
+    units = _units(attributes, code)
     time, redshift = number("Time") or 0.0, number("Redshift") or 0.0
     sides = attributes.array("BoxSize")
     box = None if sides is None else tuple(np.resize(sides, 3).astype(float).tolist())
-    contents = Contents(
-        format=f"HDF5 from {code}" if code else "GADGET-style HDF5",
-        paths=(attributes.path,),
-        spans=(),
-        units=_units(attributes, code),
-        time=time,
-        box=box if box and all(map(positive, box)) else None,
-        periodic=code == "daskbody" and bool(file["Header"].attrs.get("Periodic")),
-    )
-
     flag = number("ComovingIntegrationOn", "Cosmological run")
     expansion = Expansion(
-        scale_factor=time,
+        scale_factor=time if flag else scale_factor(time, redshift),
         hubble_param=positive(number("HubbleParam", "h")),
         omega_matter=positive(number("Omega0", "Omega_Matter", "Omega_m")),
         omega_lambda=number("OmegaLambda", "Omega_Lambda", "Omega_lambda"),
-        hubble_today=positive(number("Hubble")),
-        units_hold_h=not (code == "GIZMO" and contents.units.length),  # its stated units include h
+        omega_baryon=positive(number("OmegaBaryon", "Omega_Baryon", "Omega_b")),
+        hubble_today=_rate(number("Hubble"), units),
+        units_hold_h=not (code == "GIZMO" and units.length),  # its stated units include h
     )
+    if code in ("SWIFT", "daskbody"):  # their time is the age of the universe
+        a = number("Scale-factor") or (1 / (1 + redshift) if redshift > 0 else 1.0)
+        expansion = replace(expansion, scale_factor=a)
+    doubts: tuple[str, ...] = ()
     if code == "SWIFT":
-        scale_factor = number("Scale-factor") or (1 / (1 + redshift) if redshift > 0 else 1.0)
-        rate = positive(number("H [internal units]"))
-        expansion = replace(
-            expansion, scale_factor=scale_factor, hubble_rate=rate, units_hold_h=False, velocity_power=0.0
-        )
-        if flag is None and scale_factor != 1:
+        # Its "internal units" are those of the run, which may differ from the snapshot's.
+        internal = replace(attributes, groups=("InternalCodeUnits",))
+        rate = _rate(number("H [internal units]"), _units(internal, code) if internal.is_there else units)
+        expansion = replace(expansion, hubble_rate=rate, units_hold_h=False, velocity_power=0.0)
+        if flag is None and expansion.scale_factor != 1:
             flag = True
-    return with_cosmology(contents, None if flag is None else bool(flag), redshift, expansion)
+        if flag and (number("w_0") not in (None, -1) or number("w_a")):
+            doubts = ("Its dark energy is not a cosmological constant, which is all that a run knows.",)
+    return Contents(
+        format=f"HDF5 from {code}" if code else "GADGET-style HDF5",
+        paths=(attributes.path,),
+        spans=(),
+        units=units,
+        code=code,
+        time=time,
+        redshift=redshift,
+        box=box if box and all(map(positive, box)) else None,
+        periodic=_periodic(attributes.file, code),
+        flag=None if flag is None else bool(flag),
+        expansion=expansion,
+        components=int(number(COMPONENTS) or 1),
+        doubts=doubts,
+    )
+
+
+def _rate(value: float | None, units: Units) -> float | None:
+    """In km/s/kpc."""
+    return (
+        positive(value * units.velocity / units.length) if value and units.velocity and units.length else None
+    )
+
+
+def _periodic(file: h5py.File, code: str | None) -> bool | None:
+    """None where the file does not say. Many headers state a box that means nothing."""
+    options = file["Config"].attrs if "Config" in file else {}
+    if "GRAVITY_NOT_PERIODIC" in options:
+        return False
+    if "PERIODIC" in options or code == "AREPO":
+        return True
+    for group, name in (
+        ("Header", "Periodic"),
+        ("Parameters", "InitialConditions:periodic"),
+        ("RuntimePars", "PeriodicBoundariesOn"),
+    ):
+        if group in file and name in file[group].attrs:
+            return bool(int(np.ravel(file[group].attrs[name])[0]))
+    return False if code == "GADGET-4" else None
 
 
 def _code(attributes: Attributes) -> str | None:
@@ -107,6 +147,10 @@ def _units(attributes: Attributes, code: str | None) -> Units:
     length, mass, velocity = map(attributes.unit, names)
     if code == "SWIFT":  # its third unit is a time
         velocity = length / velocity if length and velocity else None
+    return units_from_cgs(length, mass, velocity)
+
+
+def units_from_cgs(length: float | None, mass: float | None, velocity: float | None) -> Units:
     return Units(_ratio(length, KPC_IN_CM), _ratio(mass, MSUN_IN_G), _ratio(velocity, KM_IN_CM))
 
 

@@ -4,19 +4,38 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from daskbody.core.errors import AccuracyWarning, InputError
-from daskbody.io.formats.contents import Contents, Units
+from daskbody.io.formats.contents import Contents, Span, Units
 from daskbody.io.formats.detect import read_contents
-from daskbody.io.formats.pieces import RENUMBER, FilePiece
-from daskbody.io.formats.species_rules import refuse_gas, settle_species
+from daskbody.io.formats.interpretation import Given, Interpretation
+from daskbody.io.formats.pieces import RENUMBER, FilePiece, Selection
+from daskbody.io.formats.species_rules import not_renamed, refuse_gas, settle_species
+from daskbody.io.formats.totals import Totals, add_up
 from daskbody.io.formats.unique_ids import first_repeat, repeat_among
-from daskbody.io.formats.unit_rules import Scale, settle_units
+from daskbody.io.formats.unit_rules import Scale
+from daskbody.io.formats.zooms import Zoom, find_zoom
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Which of a file's particles the user wants, and what to make of them."""
+
+    species: str | Mapping[str, str] = field(default_factory=dict)
+    drop: Sequence[str] = ()
+    renumber: bool = False
+    particle_mass: float | None = None  # Msun
+
+    def kept(self, contents: Contents) -> dict[str, str]:
+        return settle_species(contents, self.species, self.drop)
+
+    def zoom(self, contents: Contents) -> Zoom | None:
+        return find_zoom(contents, not_renamed(contents, self.kept(contents), self.species))
 
 
 @dataclass(frozen=True)
@@ -28,36 +47,54 @@ class ParticleFile:
 
     @classmethod
     def of(
-        cls, contents: Contents, kept: dict[str, str], scale: Scale | None, renumber: bool = False
+        cls, contents: Contents, choices: Choices, scale: Scale | None, zoom: Zoom | None = None
     ) -> "ParticleFile":
-        pieces = (FilePiece(span, kept, scale, contents.has_ids and not renumber) for span in contents.spans)
-        return cls(contents, tuple(piece for piece in pieces if len(piece)))
+        """What is dropped is never checked."""
+        kept = choices.kept(contents)
+        spans = [span for span in contents.spans if span.counts.keys() & kept.keys()]
+        _refuse_faults(spans, choices, can_drop=len(kept) > 1)
+        with_ids = spans[0].has_ids and not choices.renumber
+        mass = choices.particle_mass or 0.0
+        return cls(contents, tuple(FilePiece(span, kept, scale, with_ids, mass, zoom) for span in spans))
+
+    @property
+    def zoom(self) -> Zoom | None:
+        return self.pieces[0].zoom
 
     @property
     def counts(self) -> dict[str, int]:
-        counts: Counter[str] = Counter()
+        kept, zoom = self.pieces[0].kept, self.zoom
+        counts = Counter(zoom.counts if zoom else {})
         for name, count in self.contents.counts.items():
-            if name in self.pieces[0].kept:
-                counts[self.pieces[0].kept[name]] += count
+            if name in kept and not (zoom and name in zoom.species):
+                counts[kept[name]] += count
         return dict(counts)
 
     def id_range(self) -> tuple[int, int] | None:
-        """The lowest and highest id, if there are any.
+        """The lowest and highest id, if there are any."""
+        return self.check()[0]
 
-        This checks every particle, one piece at a time, so that a bad one is found before any work.
+    def check(self) -> tuple[tuple[int, int] | None, Totals]:
+        """Check every particle, one piece at a time, so that a bad one is found before any work.
+
+        Returns the range of the ids, and the particles' totals.
         """
         ranges = []
-        for piece in self.pieces:
-            ids = piece.select().id
-            if ids is not None:
-                self._refuse(first_repeat(ids))
-                ranges.append((int(ids.min()), int(ids.max())))
+
+        def checked(piece: FilePiece) -> Selection:
+            chosen = piece.select()
+            if chosen.id is not None:
+                self._refuse(first_repeat(chosen.id))
+                ranges.append((int(chosen.id.min()), int(chosen.id.max())))
+            return chosen
+
+        totals = add_up(map(checked, self.pieces))
         if not ranges:
-            return None
+            return None, totals
         ranges.sort()
         if any(before[1] >= after[0] for before, after in pairwise(ranges)):
-            self._refuse(repeat_among(self._ids(), sum(self.counts.values())))
-        return ranges[0][0], max(highest for _, highest in ranges)
+            self._refuse(repeat_among(self._ids(), totals.count))
+        return (ranges[0][0], max(highest for _, highest in ranges)), totals
 
     def _ids(self) -> Iterator[np.ndarray]:
         return (ids for piece in self.pieces if (ids := piece.select().id) is not None)
@@ -74,48 +111,55 @@ class ParticleFile:
                 yield piece.span.locate(chosen.raw, int(index), with_id=False)
 
 
+def _refuse_faults(spans: list[Span], choices: Choices, can_drop: bool) -> None:
+    for span in spans:
+        name = next(iter(span.counts))
+        dropping = f'drop = ["{name}"] (convert: --drop {name})'
+        if span.fault:
+            raise InputError(span.fault + f" To leave these particles out, set {dropping}." * can_drop)
+        if span.no_masses and choices.particle_mass is None:
+            raise InputError(
+                f'{span.no_masses} Give one mass for all, in the form particle_mass = "1e6 Msun" (convert: '
+                f"--particle-mass){f', or set {dropping}' if can_drop and span.group else ''}."
+            )
+    if choices.particle_mass is not None and not any(span.no_masses for span in spans):
+        raise InputError(f"{spans[0].path} gives its particles' masses itself. Leave out particle_mass.")
+    without = [span for span in spans if not span.has_ids]
+    if 0 < len(without) < len(spans) and not choices.renumber:
+        raise InputError(
+            f"{without[0].path}: {without[0].group} has no ParticleIDs, but other particles have. {RENUMBER}"
+        )
+
+
 def open_particles(
     path: str | os.PathLike[str],
     *,
     units: Units | None = None,
-    species: Mapping[str, str] | None = None,
+    species: str | Mapping[str, str] | None = None,
     drop: Sequence[str] = (),
     time: float | None = None,
     columns: Sequence[str] | None = None,
     cosmological: bool | None = None,
     renumber: bool = False,
+    particle_mass: float | None = None,
 ) -> ParticleFile:
-    """The particles that a run can start from. The arguments are the settings of a file's entry."""
+    """The particles of a run without [cosmology]. The arguments are the settings of a file's entry."""
     contents = read_contents(Path(path), time=time, columns=columns)
-    if is_cosmological(contents, cosmological):
-        unsure = not contents.flagged and cosmological is None and contents.time > 0.999
-        way_out = " If its time of 1 is no scale factor, set cosmological = false." if unsure else ""
-        raise InputError(
-            f"{contents.path} is cosmological: its lengths are comoving, and its velocities lack the Hubble "
-            "flow, but daskbody's space does not expand. Turn it into physical units with "
-            f"`daskbody convert`, which can also cut out one halo.{way_out}"
-        )
-    scale = settle_units(contents, units)
-    kept = settle_species(contents, species or {}, drop)
-    refuse_gas(contents, kept)
-    warn_of_doubts(contents)
-    return ParticleFile.of(contents, kept, scale, renumber)
+    reading = Interpretation(contents, Given(units, cosmological))
+    return for_a_run(reading, Choices(species or {}, drop, renumber, particle_mass))
 
 
-def warn_of_doubts(contents: Contents) -> None:
-    for doubt in contents.doubts:
+def for_a_run(reading: Interpretation, choices: Choices) -> ParticleFile:
+    """In a cosmological run the particles are comoving."""
+    reading.refuse_another_kind_of_run()
+    contents = reading.contents
+    scale = reading.comoving
+    refuse_gas(contents, choices.kept(contents))
+    file = ParticleFile.of(contents, choices, scale, choices.zoom(contents) if reading.cosmological else None)
+    warn_of(contents, reading.doubts)
+    return file
+
+
+def warn_of(contents: Contents, doubts: Sequence[str]) -> None:
+    for doubt in doubts:
         warnings.warn(f"{contents.path}: {doubt}", AccuracyWarning, stacklevel=2)
-
-
-def is_cosmological(contents: Contents, told: bool | None) -> bool:
-    """The user's word counts only where the file has no flag of its own."""
-    if told is None or told == contents.cosmological:
-        return contents.cosmological
-    if contents.expansion is None:
-        raise InputError(f"{contents.path} is {contents.format}, which cannot be read as cosmological.")
-    if contents.flagged:
-        raise InputError(
-            f"{contents.path} says itself that it is {'' if contents.cosmological else 'not '}cosmological. "
-            "Leave out the setting that says otherwise."
-        )
-    return told

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskbody.config.particles import Particles
+from daskbody.config.species import BOUNDARY, DARK_MATTER
 from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Raw, Span
 from daskbody.io.formats.unit_rules import Scale
+from daskbody.io.formats.zooms import Zoom
 
 SPEED_OF_LIGHT = 299_792.458  # km/s
 RENUMBER = "To number the particles anew, set renumber = true (convert: --renumber)."
@@ -34,6 +36,8 @@ class FilePiece:
     kept: dict[str, str]  # the new name of each species in the file that is not dropped
     scale: Scale | None  # None leaves the file's units, for a description
     with_ids: bool
+    particle_mass: float = 0.0  # Msun, where the file gives none
+    zoom: Zoom | None = None
 
     def __len__(self) -> int:
         return sum(count for name, count in self.span.counts.items() if name in self.kept)
@@ -54,6 +58,10 @@ class FilePiece:
             species = np.array([self.kept[name] for name in names], dtype=str)[which]
         if len(index) != len(self):
             raise InputError(f"{self.span.path} changed while it was being read.")
+        if self.zoom and (in_file := self.zoom.species & self.span.counts.keys()):
+            levels = np.where(self.zoom.is_boundary(raw.mass[index]), BOUNDARY, DARK_MATTER)
+            is_dark = True if raw.kind is None else np.isin(raw.kind[index], list(in_file))
+            species = np.where(is_dark, levels, species)
 
         def require(good: np.ndarray | np.bool, what: str, stored: np.ndarray, rule: str) -> None:
             if not good.all():
@@ -67,13 +75,15 @@ class FilePiece:
             position = raw.position[rows].astype(np.float64) * scale.length
             velocity = raw.velocity[rows].astype(np.float64) * scale.velocity
             mass = raw.mass[rows].astype(np.float64) * scale.mass
+            if self.span.no_masses:
+                mass += self.particle_mass
             if raw.mass_remainder is not None:  # ignored where someone has since changed the masses
                 remainder = raw.mass_remainder[rows]
                 mass += np.where(np.abs(remainder) < 1e-15 * mass, remainder, 0)
             slow = np.einsum("ij,ij->i", velocity, velocity) < SPEED_OF_LIGHT**2
             require(np.isfinite(position).all(axis=1), "position", raw.position, "It must be finite.")
             require(np.isfinite(velocity).all(axis=1), "velocity", raw.velocity, "It must be finite.")
-            require(np.isfinite(mass) & (mass > 0), "mass", raw.mass, "It must be positive and finite.")
+            require(np.isfinite(mass) & (mass >= 0), "mass", raw.mass, "It must be finite and not negative.")
             if self.scale:
                 rule = f"In units of {scale.velocity:.6g} km/s that is faster than light. Is the unit right?"
                 require(slow, "velocity", raw.velocity, rule)

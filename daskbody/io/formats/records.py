@@ -25,7 +25,7 @@ class StoredArray:
 
     path: Path
     offset: int
-    dtype: str
+    dtype: str | np.dtype
     width: int = 1
 
     def rows(self, start: int, stop: int) -> np.ndarray:

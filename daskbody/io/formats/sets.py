@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from daskbody.core.errors import InputError
@@ -51,15 +51,16 @@ def read_set(path: Path, read_member: Callable[[Path], Member]) -> Contents:
         _check_same_set(named, members[-1])
 
     parts = [member.contents for member in members]
-    filled = [part for part in parts if part.spans]
-    if len({part.has_ids for part in filled}) > 1:
-        without = next(part.path for part in filled if not part.has_ids)
-        raise InputError(f"{without} has no particle ids, but other members of its set have.")
+    # A member's datasets may state units that its header does not, and an empty one has none.
+    fullest = max(parts, key=lambda part: sum(map(bool, astuple(part.units))))
+    for part in parts:
+        sizes = zip(astuple(part.units), astuple(fullest.units), strict=True)
+        if any(size not in (None, usual) for size, usual in sizes):
+            raise InputError(f"{part.path} and {fullest.path.name} differ in their units.")
     return replace(
-        parts[0],
+        fullest,
         paths=tuple(part.path for part in parts),
         spans=tuple(span for part in parts for span in part.spans),
-        has_ids=all(part.has_ids for part in filled),
         doubts=tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
     )
 
@@ -70,8 +71,7 @@ def _check_same_set(named: Member, other: Member) -> None:
         ("number of files", named.files, other.files),
         ("time", ours.time, theirs.time),
         ("box size", ours.box, theirs.box),
-        ("units", ours.units, theirs.units),
-        ("cosmological flag", ours.cosmological, theirs.cosmological),
+        ("cosmological flag", ours.flag, theirs.flag),
     ):
         if first != second:
             raise InputError(

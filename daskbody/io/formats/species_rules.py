@@ -26,7 +26,9 @@ def species_of_label(label: str, type_names: Mapping[int, str] | None = None) ->
     return _OTHER_SPELLINGS.get(name, name)
 
 
-def settle_species(contents: Contents, species: Mapping[str, str], drop: Sequence[str]) -> dict[str, str]:
+def settle_species(
+    contents: Contents, species: str | Mapping[str, str], drop: Sequence[str]
+) -> dict[str, str]:
     """The new name of each species that is kept, by its name in the file."""
     held = contents.counts
 
@@ -38,10 +40,18 @@ def settle_species(contents: Contents, species: Mapping[str, str], drop: Sequenc
             )
         return name
 
+    dropped = {in_file(label, "drop") for label in drop}
+    if isinstance(species, str):
+        left = [name for name in held if name not in dropped]
+        if len(left) > 1:
+            raise InputError(
+                f"{contents.path} holds {', '.join(left)}, so write OLD=NEW to say which become {species}: "
+                f'species = {{{left[0]} = "{species}"}} (convert: --species {left[0]}={species}).'
+            )
+        species = dict.fromkeys(left, species)
     renamed = {in_file(label, "species"): name for label, name in species.items()}
     if len(renamed) < len(species):
         raise InputError(f"{contents.path}: species maps one type twice, among {', '.join(species)}.")
-    dropped = {in_file(label, "drop") for label in drop}
     if both := dropped & renamed.keys():
         raise InputError(f"{contents.path}: {min(both)} is both dropped and mapped to a species. Choose one.")
     if dropped >= held.keys():
@@ -50,6 +60,13 @@ def settle_species(contents: Contents, species: Mapping[str, str], drop: Sequenc
         return {name: species_name(renamed.get(name, name)) for name in held if name not in dropped}
     except InputError as error:
         raise InputError(f"{contents.path}: {error}") from None
+
+
+def not_renamed(contents: Contents, kept: Mapping[str, str], species: str | Mapping[str, str]) -> set[str]:
+    """The kept species that the user has said nothing of."""
+    if isinstance(species, str):
+        return set()
+    return kept.keys() - {*species, *(species_of_label(label, contents.type_names) for label in species)}
 
 
 def refuse_gas(contents: Contents, kept: Mapping[str, str]) -> None:

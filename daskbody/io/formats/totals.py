@@ -13,14 +13,20 @@ from daskbody.io.formats.pieces import Selection
 class Totals:
     counts: dict[str, int]  # by species
     masses: dict[str, float]
+    massless: dict[str, int]
     centre: np.ndarray  # of mass
     velocity: np.ndarray  # of the centre of mass
     lowest: np.ndarray  # coordinate on each axis
     highest: np.ndarray
 
+    @property
+    def count(self) -> int:
+        return sum(self.counts.values())
+
 
 def add_up(parts: Iterable[Selection]) -> Totals:
     counts: Counter[str] = Counter()
+    massless: Counter[str] = Counter()
     masses: defaultdict[str, float] = defaultdict(float)
     moment, momentum = np.zeros(3), np.zeros(3)
     lowest, highest = np.full(3, np.inf), np.full(3, -np.inf)
@@ -30,12 +36,15 @@ def add_up(parts: Iterable[Selection]) -> Totals:
                 rows = np.broadcast_to(part.species == name, part.mass.shape)
                 counts[name] += int(rows.sum())
                 masses[name] += float(part.mass[rows].sum())
+                massless[name] += int((part.mass[rows] == 0).sum())
             moment += part.mass @ part.position
             momentum += part.mass @ part.velocity
             lowest = np.minimum(lowest, part.position.min(axis=0, initial=np.inf))
             highest = np.maximum(highest, part.position.max(axis=0, initial=-np.inf))
-        mass = sum(masses.values())
-        return Totals(dict(+counts), dict(masses), moment / mass, momentum / mass, lowest, highest)
+        mass = sum(masses.values()) or 1.0  # tracers alone have no centre of mass
+        return Totals(
+            dict(+counts), dict(masses), dict(massless), moment / mass, momentum / mass, lowest, highest
+        )
 
 
 def triple(vector: Iterable[float]) -> str:
@@ -47,5 +56,7 @@ def species_lines(totals: Totals, mass_unit: str) -> list[str]:
     return [
         f"{name:<{width}}  {count:>{digits},} particle{'s' * (count != 1)}, "
         f"{totals.masses[name]:.6g} {mass_unit}"
+        + f" ({totals.massless[name]:,} without mass)"
+        * bool(totals.massless[name])
         for name, count in totals.counts.items()
     ]

@@ -123,9 +123,32 @@ def test_tipsy_velocity_unit_follows_from_g_being_one(tmp_path, order, padding):
     assert_holds(file, TIPSY[3:], ids=False, scale=(2, 1e9, speed), rtol=1e-8)
 
 
-def test_tipsy_refuses_a_velocity_unit_that_contradicts_g(tmp_path):
-    with pytest.raises(InputError, match=r"G = 1.*207\.387 km/s"):
-        opened(tmp_path / "a", tipsy_of(TIPSY), drop=["gas"])
+def test_a_stated_velocity_unit_wins_over_g_being_one(tmp_path, cli):
+    assert_holds(opened(tmp_path / "a", tipsy_of(TIPSY), drop=["gas"]), TIPSY[3:], ids=False)
+    assert 'velocity = "? km/s"' in cli("info", tmp_path / "a").stdout
+
+
+@pytest.mark.parametrize("padding", [0, 4])
+@pytest.mark.parametrize("widths", ["ddd", "fdd", "fdf"], ids=["all", "phase space", "positions"])
+def test_tipsy_in_double_precision_reads_as_in_single(tmp_path, widths, padding):
+    other, position, velocity = widths
+    data = tipsy_of(TIPSY, padding=padding)[: 28 + padding]
+    for x, v, m, number in zip(TIPSY.position, TIPSY.velocity, TIPSY.mass, TIPSY.type, strict=True):
+        rest = [0.125] * {0: 5, 1: 2, 4: 4}[number]
+        data += struct.pack(f">{other}3{position}3{velocity}{len(rest)}{other}", m, *x, *v, *rest)
+    assert_holds(opened(tmp_path / "a", data, drop=["gas"]), TIPSY[3:], ids=False)
+
+
+@pytest.mark.parametrize(("real", "integer"), [("f4", "u4"), ("f8", "u8"), ("f4", "u8")])
+def test_the_two_id_blocks_of_gizmo_are_passed_over(tmp_path, real, integer):
+    blocks = gadget_blocks(sample(), real=real, integer=integer)
+    blocks[4:4] = [("", (np.arange(15) % 3).astype(integer).tobytes()), ("", bytes(4 * 15))]
+    assert_holds(opened(tmp_path / "snap", binary_of(blocks)), sample())
+
+
+def test_a_missing_mass_block_matters_only_to_the_types_that_need_it(tmp_path):
+    s = sample(counts=(4, 6, 0, 0, 0, 0), table=(0, 2, 0, 0, 0, 0))
+    assert_holds(opened(tmp_path / "snap", binary_of(gadget_blocks(s)[:4]), drop=["gas"]), s[4:])
 
 
 def test_tipsy_file_cut_off_at_any_byte_is_refused(tmp_path):

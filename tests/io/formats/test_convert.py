@@ -1,8 +1,10 @@
 """daskbody convert: exports that other tools read, round trips, and haloes cut out of a universe."""
 
+import importlib
 import tomllib
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -89,6 +91,31 @@ def test_pynbody_reads_the_right_masses_lengths_and_speeds_without_guessing(expo
         assert_reads(snapshot, data["pos"], data["vel"], data["mass"])
     assert len(data.dm) == (snapshot.species == "dark_matter").sum() + (snapshot.species == "bcg").sum()
     assert data.properties["time"].in_units("Gyr") == pytest.approx(0.01)
+    assert np.asarray(data["eps"]) == pytest.approx(5, rel=1e-4) and np.all(data["phi"] < 0)
+    assert np.isfinite(pynbody.analysis.profile.Profile(data, nbins=4)["v_circ"]).all()
+
+
+def test_swiftsimio_reads_the_right_masses_lengths_and_speeds(exported):
+    swiftsimio = pytest.importorskip("swiftsimio")
+    path, snapshot = exported
+    data = swiftsimio.load(str(path))
+    dark, fields = data.dark_matter, {"coordinates": "kpc", "velocities": "km/s", "masses": "Msun"}
+    values = (getattr(dark, field).to_physical().to_value(unit) for field, unit in fields.items())
+    assert_reads(snapshot.isel(particle=snapshot.species.values == "dark_matter"), *values)
+    assert data.metadata.time.to_value("Gyr") == pytest.approx(0.01, rel=1e-4)
+
+
+def test_yt_selects_at_negative_coordinates_as_its_first_call(exported):
+    yt = pytest.importorskip("yt")
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    module, _, name = project["entry-points"]["yt.frontends"]["daskbody"].partition(":")
+    frontend = getattr(importlib.import_module(module), name)
+    path, snapshot = exported
+    dataset, offset = yt.load(str(path)), snapshot.position.values + 100
+    assert type(dataset) is frontend
+    sphere, cube = dataset.sphere([-100.0] * 3, (99, "kpc")), dataset.box([-199.0] * 3, [-1.0] * 3)
+    assert len(sphere["all", "particle_mass"]) == (np.linalg.norm(offset, axis=1) < 99).sum() > 0
+    assert len(cube["all", "particle_mass"]) == (np.abs(offset).max(axis=1) < 99).sum()
 
 
 def test_yt_reads_the_right_masses_lengths_and_speeds(exported):

@@ -55,7 +55,7 @@ def read_or_refuse(path, data, units):
     else:
         assert 0 < sum(map(len, pieces)) == sum(file.counts.values()) <= len(data) // 14
         for piece in pieces:
-            assert np.isfinite([piece.position, piece.velocity]).all() and (piece.mass > 0).all()
+            assert np.isfinite([piece.position, piece.velocity]).all() and (piece.mass >= 0).all()
     finally:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

@@ -1,9 +1,11 @@
 """The HDF5 of each code: its units, its cosmology and its faults."""
 
+import errno
+
 import h5py
 import numpy as np
 import pytest
-from formats.sample_files import assert_holds, sample, write_as, write_hdf5
+from formats.sample_files import KPC, MSUN, assert_holds, sample, write_as, write_hdf5
 
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.io.formats import Units, describe, open_particles
@@ -132,3 +134,52 @@ def test_cut_off_file_is_refused(path):
     path.write_bytes(write_hdf5(path, sample()).read_bytes()[:-20])
     with pytest.raises(InputError, match=r"snap\.dat is cut off"):
         open_particles(path, units=GADGET_UNITS)
+
+
+@pytest.mark.parametrize("damage", ["Coordinates", "Masses", "Velocities", "ParticleIDs"])
+def test_a_dropped_type_is_never_checked_and_info_describes_the_rest(path, damage):
+    with h5py.File(write_hdf5(path, sample()), "a") as file:
+        del file[f"PartType4/{damage}"]
+    assert_holds(open_particles(path, units=GADGET_UNITS, drop=["4"]), sample()[:12])
+    with pytest.raises(InputError, match="PartType4"):
+        open_particles(path, units=GADGET_UNITS)
+    text = describe(path)
+    assert "dark_matter  7 particles" in text
+    assert ("particle_mass" if damage == "Masses" else 'drop = ["stars"]') in text
+
+
+def test_info_suggests_to_drop_gas_without_mass(path):
+    write_hdf5(path, sample(counts=(2, 3, 0, 0, 0, 0)).changed("mass", slice(2), 0))
+    assert "(2 without mass)" in describe(path) and 'drop = ["gas"]\n' in describe(path) + "\n"
+
+
+def test_eagles_singular_names_and_units_on_each_dataset_are_read(path, cli):
+    s = sample(counts=(0, 7, 0, 0, 0, 0))
+    s = s.changed("position", slice(None), s.position + 50)
+    with h5py.File(write_hdf5(path, s, Time=0.25, Redshift=3.0, BoxSize=100.0, HubbleParam=0.5), "a") as file:
+        group = file["PartType1"]
+        group.move("Velocities", "Velocity")
+        group.move("Masses", "Mass")
+        stated = {"Coordinates": (1000 * KPC, 1, -1), "Velocity": (1e5, 1.5, 0), "Mass": (1e10 * MSUN, 0, -1)}
+        for name, values in stated.items():
+            keys = ("CGSConversionFactor", "aexp-scale-exponent", "h-scale-exponent")
+            group[name].attrs.update(zip(keys, values, strict=True))
+    assert cli("convert", path, "-o", path.with_name("out")).status == 0
+    assert_holds(open_particles(path.with_name("out")), s, scale=(500, 2e10, 1 / 8), rtol=1e-14)
+    with h5py.File(path, "a") as file:
+        file["Header"].attrs["UnitLength_in_cm"] = KPC
+    with pytest.raises(InputError, match="contradicts itself"):
+        describe(path)
+
+
+def test_files_are_read_and_written_where_the_file_system_refuses_locks(path, cli, monkeypatch):
+    class Unlockable(h5py.File):
+        def __init__(self, name, *arguments, locking=None):
+            if arguments and locking is not False:
+                raise OSError(errno.ENOLCK, "Unable to open file (unable to lock file, errno = 37)")
+            super().__init__(name, *arguments, locking=locking)
+
+    write_as("AREPO", path, sample())
+    monkeypatch.setattr(h5py, "File", Unlockable)
+    assert cli("convert", path, "-o", path.with_name("out")).status == 0
+    assert_holds(open_particles(path.with_name("out")), sample(), rtol=1e-14)

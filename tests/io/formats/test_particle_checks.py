@@ -96,7 +96,6 @@ def test_pieces_are_small_recipes_that_read_their_own_part(tmp_path, write, smal
         ("position", np.nan),
         ("velocity", np.inf),
         ("velocity", 4e5),
-        ("mass", 0),
         ("mass", -1),
         ("mass", np.nan),
     ],

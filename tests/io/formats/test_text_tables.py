@@ -1,9 +1,15 @@
 """A table gives the same particles however it was saved, or a message that names the cause."""
 
+import bz2
+import gzip
+import lzma
 import re
 
+import numpy as np
 import pytest
-from formats.sample_files import assert_holds, sample, table_of, table_rows
+from astropy import units as u
+from astropy.table import QTable
+from formats.sample_files import NAMES, assert_holds, sample, table_of, table_rows
 
 from daskbody.core.errors import InputError
 from daskbody.io.formats import Units, open_particles
@@ -23,6 +29,9 @@ def with_header(text):
 
 VARIANTS = {
     "clean": CSV,
+    "gzip": gzip.compress(CSV.encode("utf-16")),
+    "bzip2": bz2.compress(CSV.encode()),
+    "xz": lzma.compress(CSV.encode()),
     "byte-order mark": CSV.encode("utf-8-sig"),
     "UTF-16": CSV.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 without a mark": CSV.encode("utf-16-be"),
@@ -119,6 +128,8 @@ def changed(row, column, cell):
         ("x;y;z;vx;vy;vz;mass\n1;2;3;4;5;6;1,500\n", 'line 2, column mass: "1,500" is ambiguous'),
         ("x;y;z;vx;vy;vz;mass\n1;2;3;4;5;6;1.500\n", 'line 2: "1.500" is ambiguous'),
         (",".join(HEADER), "no rows"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], "cut off"),
+        (CSV.replace("mass [", "weight ["), "no column for mass. These columns are not read: weight"),
     ],
 )
 def test_fault_in_a_table_is_named(tmp_path, text, message):
@@ -129,3 +140,30 @@ def test_fault_in_a_table_is_named(tmp_path, text, message):
 def test_named_columns_may_not_contradict_the_header(tmp_path):
     with pytest.raises(InputError, match="calls column 2"):
         opened(tmp_path, CSV, columns=["id", "y", "x", *COLUMNS[3:]])
+
+
+@pytest.mark.parametrize("mass", [2e6, 0])
+def test_a_table_without_masses_takes_one_for_all_and_a_plain_name(tmp_path, mass):
+    text = table_of([row[:7] for row in [HEADER, *ROWS]])
+    particles = opened(tmp_path, text, particle_mass=mass, species="stars").pieces[0]()
+    assert particles.mass.tolist() == [mass] * 15 and particles.species == "stars"
+    with pytest.raises(InputError, match="Leave out particle_mass"):
+        opened(tmp_path, CSV, particle_mass=mass)
+    with pytest.raises(InputError, match="holds dark_matter, disk, stars"):
+        opened(tmp_path, CSV, species="stars")
+
+
+@pytest.mark.parametrize("format", ["ascii.ecsv", "fits", "votable", "ascii.ipac", "hdf5"])
+def test_astropys_tables_are_read_in_their_own_units(tmp_path, format):
+    s, path = sample(), tmp_path / "halo"
+    columns = {"id": s.id, "mass": s.mass * 1e10 * u.Msun, "species": np.take(NAMES, s.type)}
+    position, velocity = s.position * 1000 * u.pc, s.velocity * u.km / u.s
+    if format in ("fits", "votable"):
+        columns |= {"position": position, "velocity": velocity}
+    else:
+        columns |= dict(zip(COLUMNS[1:7], [*position.T, *velocity.T], strict=True))
+    options = {"path": "particles", "serialize_meta": True} if format == "hdf5" else {}
+    QTable(columns).write(str(path), format=format, **options)
+    assert_holds(open_particles(path), s, rtol=1e-15)
+    with pytest.raises(InputError, match=r"states a length unit of 0\.001 kpc"):
+        open_particles(path, units=GADGET_UNITS)
