@@ -24,7 +24,7 @@ def _starts(ds: xr.Dataset) -> dict[int, tuple[float, ...]]:
     return {
         index: (*entry.position, *entry.velocity)
         for index, entry in zip(firsts, entries, strict=False)
-        if entry.kind != "file" and getattr(entry, "position", None) is not None
+        if entry.kind != "file" and entry.kind != "lpt" and entry.position is not None
     }
 
 

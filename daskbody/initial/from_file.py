@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from daskbody.config import Config
+from daskbody.config.comoving import check_agreement
 from daskbody.config.file_entry import FileEntry
 from daskbody.config.particles import Particles
 from daskbody.config.species import BOUNDARY, DARK_MATTER
@@ -26,6 +27,9 @@ def plan_file(entry: FileEntry, config: Config) -> Source:
     """Check the whole file, in bounded memory, and give recipes that read it piece by piece."""
     reading = interpretation_of(entry, _comoving_run(config))
     file = for_a_run(reading, choices_of(entry))
+    stated = statement(reading, file.zoom) if reading.cosmological else None
+    if stated:
+        check_agreement(config, stated)
     contents, (id_range, totals) = file.contents, file.check()
     if totals.massless.get(DARK_MATTER) and config.scattering.model != "none":
         raise InputError(
@@ -43,8 +47,7 @@ def plan_file(entry: FileEntry, config: Config) -> Source:
         )
         for piece in file.pieces
     )
-    stated = statement(reading, file.zoom) if reading.cosmological else None
-    return Source(file.counts, id_range, tuple(pieces), cosmology=stated, components=contents.components)
+    return Source(file.counts, id_range, tuple(pieces), components=contents.components)
 
 
 def _comoving_run(config: Config) -> ComovingRun | None:

@@ -103,7 +103,7 @@ def _flat_columns(path: Path, format: str) -> dict[str, Any]:
             table = Table(Table.read(path, format=format, **options), copy=False)
     except Exception as error:  # each format's parser has errors of its own
         raise InputError(f"{path} is damaged, or not a table. astropy says: {error}") from None
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if not isinstance(column, np.ndarray):
             continue

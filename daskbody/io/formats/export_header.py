@@ -18,11 +18,11 @@ EXTENT = "daskbody_extent"  # the largest coordinate, where the particles lie in
 _CGS = (KPC_IN_CM, GADGET_MASS * MSUN_IN_G, KM_IN_CM)
 # For each dataset with a unit: its powers of length, mass and velocity, and its description.
 _DIMENSIONS = {
-    "Coordinates": ((1, 0, 0), "Position: U_L [cm]"),
-    "Softenings": ((1, 0, 0), "Plummer-equivalent softening, 0 if unknown: U_L [cm]"),
-    "Masses": ((0, 1, 0), "Mass: U_M [g]"),
-    "Velocities": ((0, 0, 1), "Velocity: U_V [cm/s]"),
-    "Potential": ((0, 0, 2), "Potential: U_V^2 [cm^2/s^2]"),
+    "Coordinates": ((1, 0, 0), "Position"),
+    "Softenings": ((1, 0, 0), "Plummer-equivalent softening, 0 if unknown"),
+    "Masses": ((0, 1, 0), "Mass"),
+    "Velocities": ((0, 0, 1), "Velocity"),
+    "Potential": ((0, 0, 2), "Potential"),
 }
 _FLAGS = ("Cooling", "Entropy_ICs", "Feedback", "Metals", "Sfr", "StellarAge")
 _NO_VACUUM = 1e-30  # yt takes a file with Ω_Λ = 0 for not cosmological
@@ -50,24 +50,21 @@ class Header:
 
 
 def describe_dataset(dataset: h5py.Dataset, name: str, universe: Universe | None) -> None:
-    """Its units, as GADGET-4, EAGLE and SWIFT state them."""
-    (length, mass, velocity), description = _DIMENSIONS.get(name, ((0, 0, 0), "No unit"))
+    """Its units, as GADGET-4 and SWIFT state them. EAGLE's names would make pynbody pass over both."""
+    (length, mass, velocity), description = _DIMENSIONS.get(name, ((0, 0, 0), name))
     a_power, h_power = (length + velocity / 2, float(-length - mass)) if universe else (0.0, 0.0)
     to_cgs = float(np.prod(np.power(_CGS, (length, mass, velocity))))
     # SWIFT's units include h.
     swift = {"U_L": length + velocity, "U_M": mass, "U_t": -velocity, "U_I": 0, "U_T": 0}
     swift_powers = {**swift, "a-scale": a_power, "h-scale": 0}
     dataset.attrs.update(
-        {f"{unit} exponent": np.array([power], float) for unit, power in swift_powers.items()}
-        | {"aexp-scale-exponent": a_power, "h-scale-exponent": h_power},
+        {f"{unit} exponent": np.array([power], float) for unit, power in swift_powers.items()},
         a_scaling=a_power,
         h_scaling=h_power,
         to_cgs=to_cgs,
-        CGSConversionFactor=to_cgs,
         length_scaling=float(length),
         mass_scaling=float(mass),
         velocity_scaling=float(velocity),
-        VarDescription=np.bytes_(description),
         Description=np.bytes_(description),
     )
 
@@ -128,7 +125,12 @@ def _write_swift_groups(file: h5py.File, header: Header, universe: Universe, cou
         "w_0": -1.0,
     } | dict.fromkeys(("Omega_r", "Omega_nu_0", "w_a"), 0.0)
     policy = {"cosmological integration": int(bool(header.universe))}
-    groups = {"Units": units, "InternalCodeUnits": units, "Cosmology": cosmology, "Policy": policy}
+    groups: dict[str, dict] = {
+        "Units": units,
+        "InternalCodeUnits": units,
+        "Cosmology": cosmology,
+        "Policy": policy,
+    }
     for name, values in groups.items():
         file.create_group(name).attrs.update({key: [value] for key, value in values.items()})
     for number, count in counts.items():  # pynbody lists the types from here
