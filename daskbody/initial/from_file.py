@@ -10,8 +10,7 @@ from daskbody.config import Config
 from daskbody.config.comoving import check_agreement
 from daskbody.config.file_entry import FileEntry
 from daskbody.config.particles import Particles
-from daskbody.config.species import BOUNDARY, DARK_MATTER
-from daskbody.core.errors import InputError
+from daskbody.config.species import BOUNDARY
 from daskbody.initial.file_cosmology import choices_of, interpretation_of, statement
 from daskbody.initial.source import Piece, Source
 from daskbody.io.formats.interpretation import ComovingRun, Interpretation
@@ -31,11 +30,6 @@ def plan_file(entry: FileEntry, config: Config) -> Source:
     if stated:
         check_agreement(config, stated)
     contents, (id_range, totals) = file.contents, file.check()
-    if totals.massless.get(DARK_MATTER) and config.scattering.model != "none":
-        raise InputError(
-            f"{contents.path} holds {totals.massless[DARK_MATTER]:,} dark_matter particles without mass, "
-            'which cannot scatter. Give tracers another species, such as "tracers".'
-        )
     doubts = _doubts_in_a_universe(file, totals, config) if reading.run else _doubts(reading, config)
     warn_of(contents, list(doubts))
 
@@ -47,7 +41,8 @@ def plan_file(entry: FileEntry, config: Config) -> Source:
         )
         for piece in file.pieces
     )
-    return Source(file.counts, id_range, tuple(pieces), components=contents.components)
+    massless = frozenset(name for name, count in totals.massless.items() if count)
+    return Source(file.counts, id_range, tuple(pieces), components=contents.components, massless=massless)
 
 
 def _comoving_run(config: Config) -> ComovingRun | None:

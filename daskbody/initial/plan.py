@@ -58,6 +58,11 @@ def plan_initial(config: Config, particles: Particles | Sequence[Particles] | No
         if source.cosmology:
             check_agreement(config, source.cosmology)
     _check_counts(config, counts)
+    if config.scattering.model != "none" and any(DARK_MATTER in source.massless for source in sources):
+        raise InputError(
+            "Some dark_matter particles have a mass of 0, so they cannot scatter. If they are tracers, give "
+            'them another species, such as "tracers".'
+        )
     species, shifts = tuple(counts), _id_shifts(sources)
     pieces: list[Callable[[], Batch]] = []
     *firsts, components = accumulate((source.components for source in sources), initial=0)

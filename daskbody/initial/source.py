@@ -34,6 +34,7 @@ class Source:
     pieces: tuple[Piece, ...]
     cosmology: StatedCosmology | None = None  # checked against the run's
     components: int = 1  # more in a snapshot of another run, which keeps them
+    massless: frozenset[str] = frozenset()  # the species that have particles of mass 0
 
 
 def count_and_mass(index: int, entry: Halo | UniformBox, total_mass: float) -> tuple[int, float]:
@@ -76,7 +77,8 @@ def from_arrays(particles: Particles) -> Source:
         ]
         pieces.append(Piece(len(arrays[0]), partial(Particles, *arrays)))
     id_range = None if ids is None or not count else (int(ids.min()), int(ids.max()))
-    return Source(counts, id_range, tuple(pieces))
+    massless = np.unique(np.broadcast_to(particles.species, count)[particles.mass == 0])
+    return Source(counts, id_range, tuple(pieces), massless=frozenset(massless.tolist()))
 
 
 def _draw(

@@ -205,3 +205,15 @@ def test_run_of_a_bad_file_ends_with_status_2_and_no_store(tmp_path, cli, s, mes
     outcome = cli("run", tmp_path / "run.toml", "-o", tmp_path / "run.zarr")
     assert outcome.status == 2 and message in outcome.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["run.toml", "snap.hdf5"]
+
+
+def test_massless_particles_are_tracers_and_may_not_scatter(tmp_path):
+    path = write_table(
+        tmp_path / "halo", sample(counts=(0, 70, 0, 0, 5, 0)).changed("mass", slice(70, 75), 0)
+    )
+    settings = {"gravity": {"softening": "1 kpc"}, "time": {"end": "0 Gyr"}}
+    settings["scattering"] = {"model": "rare", "sigma_total": "1 cm^2/g"}
+    entry = {"kind": "file", "path": path}
+    assert plan_initial(config.load(settings | {"initial": entry})).pieces[0]().mass[70:].tolist() == [0] * 5
+    with pytest.raises(InputError, match="cannot scatter"):
+        plan_initial(config.load(settings | {"initial": entry | {"species": {"stars": "dark_matter"}}}))
