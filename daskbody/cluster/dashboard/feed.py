@@ -35,6 +35,7 @@ class StatusFeed:
     def show_step(self, executor: Executor, state: Any, progress: Any) -> None:
         self._unsent["step"] = StepReport(
             time=progress.time,
+            start=progress.start,
             end=progress.end,
             steps=state.clock.steps,
             seconds_left=progress.seconds_left,

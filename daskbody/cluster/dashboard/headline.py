@@ -14,7 +14,7 @@ def headline(status: RunStatus) -> str:
         done = sum(min(row.time, row.end) for row in status.sweep) / total if total else 1.0
         facts = [f"a sweep of {len(status.sweep):,} runs", *(f"{n:,} {name}" for name, n in counts.items())]
     elif step:
-        done = step.time / step.end if step.end else 1.0
+        done = (step.time - step.start) / (step.end - step.start) if step.end > step.start else 1.0
         facts = _step_facts(step, running=not (status.waiting or status.outcome))
     elif not (status.waiting or status.outcome):
         facts = ["starting"]

@@ -21,6 +21,7 @@ class StepReport:
     particles: tuple[int, ...] = ()  # by chunk
     work: tuple[float, ...] = ()  # by chunk
     rounds: tuple[tuple[int, int, int], ...] = ()  # (b, p, q): chunks p and q scattered in round b
+    start: float = 0.0  # Gyr
 
 
 @dataclass

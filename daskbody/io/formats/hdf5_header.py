@@ -65,13 +65,14 @@ def read_header(attributes: Attributes) -> Contents:
     sides = attributes.array("BoxSize")
     box = None if sides is None else tuple(np.resize(sides, 3).astype(float).tolist())
     flag = number("ComovingIntegrationOn", "Cosmological run")
+    today = _rate(number("Hubble"), units)
     expansion = Expansion(
         scale_factor=time if flag else scale_factor(time, redshift),
         hubble_param=positive(number("HubbleParam", "h")),
         omega_matter=positive(number("Omega0", "Omega_Matter", "Omega_m")),
         omega_lambda=number("OmegaLambda", "Omega_Lambda", "Omega_lambda"),
         omega_baryon=positive(number("OmegaBaryon", "Omega_Baryon", "Omega_b")),
-        hubble_today=_rate(number("Hubble"), units),
+        hubble_today=today and float(f"{today:.6g}"),  # without the rounding of GADGET's kiloparsec
         units_hold_h=not (code == "GIZMO" and units.length),  # its stated units include h
     )
     if code in ("SWIFT", "daskbody"):  # their time is the age of the universe

@@ -134,10 +134,12 @@ class Interpretation:
         fitting = plausibility.fitting_units(self.contents, self.survey)
         ratio = plausibility.density_ratio(self.contents, self.survey, given)
         if fitting and (given == Units() or (ratio and not 0.01 < ratio < 100)):
-            cause = f"would have {ratio:.2g} times its universe's density in the units given"
+            cause = "does not state its units"
+            if ratio:
+                cause = f"would have {ratio:.2g} times its universe's density in the units given"
             setting, option = written(fitting)
             raise InputError(
-                f"{self.contents.path} {cause if ratio else 'does not state its units'}. Its mass and box "
+                f"{self.contents.path} {cause}. Its mass and box "
                 f"fit its Ω_m with {setting} (convert: {option})."
             )
 

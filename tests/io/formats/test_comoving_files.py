@@ -1,16 +1,21 @@
 """Cosmological runs from files, zooms among them, and comoving exports."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import zarr
 from astropy import units as u
 from astropy.cosmology import FlatLambdaCDM
 from formats.sample_files import Sample, table_of, tipsy_of, write_as, write_binary
 
+import daskbody
+from daskbody.cli import main
 from daskbody.config import load
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.initial.plan import plan_initial
+from daskbody.io.formats import open_particles
 
 pytestmark = pytest.mark.filterwarnings("error::daskbody.AccuracyWarning")
 
@@ -188,13 +193,43 @@ def test_real_tipsy_starts_are_in_the_growing_mode(shared_files, name, entry, se
 
 
 @pytest.fixture(scope="module")
-def exported(tmp_path_factory):
-    from daskbody.io.formats.conversion import Request, convert
+def store(tmp_path_factory):
+    """A static box, relabelled as a cosmological run with snapshots at redshifts 3 and 1."""
+    path, s = tmp_path_factory.mktemp("comoving") / "run.zarr", box()
+    static = {"box": {"size": "4 Mpc"}, "gravity": {"enabled": False}, "time": {"end": "1 Gyr"}}
+    particles = daskbody.Particles(s.position, s.velocity, s.mass * 1e10)
+    daskbody.run(static, path, particles=particles, progress=False)
+    group = zarr.open_group(path, mode="r+", use_consolidated=False)
+    time = {"start_redshift": 3, "end_redshift": 1}
+    group.attrs["config"] = load(static | {"cosmology": COSMOLOGY, "time": time}).to_dict()
+    group["time"][:] = UNIVERSE.age([3, 1]).value
+    group.create_array("scale_factor", data=np.array([A, 0.5]), dimension_names=["time"])
+    with warnings.catch_warnings(action="ignore"):
+        zarr.consolidate_metadata(path)
+    return path
 
-    folder = tmp_path_factory.mktemp("comoving")
-    write("AREPO", folder / "ics", box())
-    convert(folder / "ics", folder / "out.hdf5", Request(comoving=True))
-    return str(folder / "out.hdf5")
+
+@pytest.fixture(scope="module")
+def exported(store):
+    with pytest.raises(SystemExit) as stop:
+        main(["convert", str(store), "-o", str(store.with_name("z3.hdf5")), "--redshift", "3"])
+    assert not stop.value.code
+    return str(store.with_name("z3.hdf5"))
+
+
+def test_a_cosmological_store_starts_a_run_and_turns_physical_on_request(tmp_path, cli, store):
+    assert_starts_as(configured({"kind": "file", "path": store, "redshift": 3}), box())
+    command = ["convert", store, "-o", tmp_path / "out", "--physical", "--redshift"]
+    assert "redshift 3 and redshift 1" in cli(*command, 2).stderr
+    assert cli(*command, 3).status == 0
+    particles = open_particles(tmp_path / "out").pieces[0]()
+    assert_physical(particles.position, particles.velocity, particles.mass)
+
+
+def test_another_codes_file_stays_comoving_on_request(tmp_path, cli):
+    write("GIZMO", tmp_path / "ics", box())
+    assert cli("convert", tmp_path / "ics", "-o", tmp_path / "out", "--comoving").status == 0
+    assert_starts_as(configured({"kind": "file", "path": tmp_path / "out"}), box())
 
 
 def assert_physical(position, velocity, mass):

@@ -54,6 +54,10 @@ def test_the_density_of_a_box_shows_a_universe_and_its_unit_of_length(tmp_path, 
     assert "yes, as" in describe(path) and '--units "1000 kpc' in describe(path)
     outcome = cli("convert", path, "-o", tmp_path / "out", "--units", "gadget")
     assert outcome.status == 2 and "1e+09 times" in outcome.stderr
+    assert (
+        "does not state its units. Its mass and box fit"
+        in cli("convert", path, "-o", tmp_path / "out").stderr
+    )
     for units in ("Mpc, 1e10 Msun, km/s", "Mpc/h, 1e10 Msun/h, km/s"):
         assert cli("convert", path, "-o", tmp_path / "out", "--units", units, "--overwrite").status == 0
         with pytest.warns(AccuracyWarning, match="periodic"):
