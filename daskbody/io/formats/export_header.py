@@ -4,12 +4,12 @@ pynbody takes it for SWIFT's, since swiftsimio allows none of GADGET's names in 
 """
 
 from dataclasses import dataclass
-from importlib.metadata import version
 
 import h5py
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S
+from daskbody.core.version import __version__
 from daskbody.io.formats.contents import GADGET_MASS, KM_IN_CM, KPC_IN_CM, MSUN_IN_G
 from daskbody.io.formats.hdf5_header import COMPONENTS, GADGET_UNIT_NAMES, SWIFT_UNIT_NAMES
 
@@ -99,7 +99,7 @@ def write_header(file: h5py.File, header: Header, by_type: dict[int, int]) -> No
         Dimension=[3],
         Flag_DoublePrecision=np.int32(1),
         Periodic=np.int32(header.periodic),
-        daskbody_version=np.bytes_(version("daskbody")),
+        daskbody_version=np.bytes_(__version__),
     )
     attributes[COMPONENTS] = header.components
     if header.extent is not None:

@@ -86,11 +86,11 @@ class _CheckedArray(BackendArray):
                 f"{self.path} has been overwritten by another run since this dataset was opened. To compare "
                 "runs, give each its own store, or call .load() on the first before starting the second."
             )
-        shape = arrays_of(root).get(self.name, {"shape": [0] * len(key)})["shape"]
+        array = arrays_of(root).get(self.name)
+        shape = array["shape"] if array else [0] * len(key)
+        chunks = array["chunk_grid"]["configuration"]["chunk_shape"] if array else [1] * len(key)
         touched = []
-        for part, opened, length, size in zip(
-            key, self.shape, shape, self.variable.encoding["chunks"], strict=True
-        ):
+        for part, opened, length, size in zip(key, self.shape, shape, chunks, strict=True):
             rows = range(opened)[part] if isinstance(part, slice) else np.unique(part)
             if len(rows) and rows[-1] >= length:
                 raise InputError(
