@@ -10,7 +10,7 @@ from daskbody.core.errors import AccuracyWarning, InputError, RunError
 from daskbody.core.version import __version__
 
 if TYPE_CHECKING:
-    from daskbody.api import accelerations, open, resume, run
+    from daskbody.api import accelerations, open, resume, run, sweep
     from daskbody.config import Config
     from daskbody.config.particles import Particles
 
@@ -25,6 +25,7 @@ __all__ = [
     "open",
     "resume",
     "run",
+    "sweep",
 ]
 
 # Imported when they are first used, so that `daskbody --help` answers at once.
@@ -35,6 +36,7 @@ _HOMES = {
     "open": "api",
     "resume": "api",
     "run": "api",
+    "sweep": "api",
 }
 
 

@@ -1,7 +1,7 @@
-"""The public functions: run, resume, open and accelerations."""
+"""The public functions: run, resume, sweep, open and accelerations."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def resume(
     client: Any = None,
     progress: bool = True,
 ) -> "xarray.Dataset":
-    """Go on from a store's last checkpoint, and open the store. A finished run is only opened.
+    """Go on from the last checkpoint of a store or a sweep, and open it. A finished run is only opened.
 
     `until` is a new end, such as "8 Gyr". `overrides` may change what shapes no result: the [cluster] table,
     output.checkpoint_every and the end. The other arguments and the errors are those of `run`. With the
@@ -80,6 +80,36 @@ def resume(
     """
     place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
     return _resume(store, until=until, overrides=overrides, progress=progress, **place)
+
+
+def sweep(
+    config: "Source",
+    folder: StorePath,
+    over: Mapping[str, Any],
+    *,
+    overrides: Sequence[str] = (),
+    threads: int | None = None,
+    chunks: int | None = None,
+    cluster: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Run a configuration for every combination of some settings' values, and open the runs as one dataset.
+
+    `over` gives each setting's values, as in {"seed": [1, 2], "time.end": ["1 Gyr", "2 Gyr"]}. An array with
+    a unit will do, and so will the text that --over takes. The same call picks up where it stopped, and
+    longer lists add runs. The other arguments and the errors are those of `run`.
+    """
+    from daskbody.runs.launch import Place
+    from daskbody.sweeps.planning import plan_sweep
+    from daskbody.sweeps.running import run_sweep
+    from daskbody.sweeps.values import value_lists
+
+    place = Place(threads, chunks, cluster, workers, client)
+    plan = plan_sweep(config, folder, value_lists(over), overrides, place)
+    run_sweep(plan, progress)
+    return open(plan.folder)
 
 
 def open(store: StorePath, *, group: str | None = None) -> "xarray.Dataset":
@@ -154,7 +184,14 @@ def _resume(
     dataset: bool = True,
     **place: Any,
 ) -> Any:
+    from daskbody.io.sweeps.manifest import is_sweep
     from daskbody.runs import launch
 
-    launch.go_on(store, until, launch.Place(**place), progress, stopping, overrides)
+    if is_sweep(path := launch.store_path(store)):
+        from daskbody.sweeps.planning import plan_resume
+        from daskbody.sweeps.running import run_sweep
+
+        run_sweep(plan_resume(path, until, launch.Place(**place), overrides), progress)
+    else:
+        launch.go_on(store, until, launch.Place(**place), progress, stopping, overrides)
     return open(store) if dataset else None

@@ -139,5 +139,5 @@ def bound_mass(ds: xr.Dataset, species: Any) -> xr.DataArray:
     require_physical(ds)
     outputs = {"bound_mass": Output("Msun", "bound mass")}
     extras = {"chosen": selection.mask(ds, species), "box": settings.box_sizes(ds)}
-    result = map_snapshots(_without_neighbours(ds), _bound_mass, _PHASE_SPACE, outputs, **extras)
+    result = map_snapshots(_without_neighbours(ds), _bound_mass, _PHASE_SPACE, outputs, None, **extras)
     return selection.naming_species(result, selection.select(ds, species, None)).bound_mass

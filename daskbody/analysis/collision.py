@@ -7,7 +7,7 @@ import xarray as xr
 
 from daskbody.analysis import arguments
 from daskbody.analysis.selection import labels
-from daskbody.analysis.settings import recorded
+from daskbody.analysis.settings import numbered, recorded
 from daskbody.analysis.snapshots import AXES, require
 from daskbody.analysis.weights import mean
 from daskbody.core.errors import InputError
@@ -19,11 +19,9 @@ _HEAD_ON = 0.05  # The largest sine of the angle between the haloes' separation 
 def _starts(ds: xr.Dataset) -> dict[int, tuple[float, ...]]:
     """The place and velocity at which each generated component started."""
     settings = recorded(ds)
-    entries = settings.initial if settings else ()
-    firsts = np.ravel(ds.attrs.get("first_components", range(len(entries)))).tolist()
     return {
         index: (*entry.position, *entry.velocity)
-        for index, entry in zip(firsts, entries, strict=False)
+        for index, entry in numbered(ds, settings.initial if settings else ())
         if entry.kind != "file" and entry.kind != "lpt" and entry.position is not None
     }
 

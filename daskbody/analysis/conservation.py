@@ -1,6 +1,7 @@
 """How far a run's energy and momentum have drifted since its start."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ def _start(ds: xr.Dataset, name: str) -> dict[str, int]:
             "Use the dataset from daskbody.open(STORE)."
         )
     start = settings.start_time(ds)
-    found = np.flatnonzero(np.isclose(ds["time"], start, rtol=1e-7, atol=0)) if "time" in ds.dims else []
+    found: Any = np.flatnonzero(np.isclose(ds["time"], start, rtol=1e-7, atol=0)) if "time" in ds.dims else []
     if not len(found):
         raise InputError(
             f"A drift is measured from time {start:g}, which this selection lacks. "
@@ -69,8 +70,9 @@ def energy_drift(ds: xr.Dataset) -> xr.DataArray:
             'The error of the Layzer-Irvine equation is ds.attrs["energy_error"].'
         )
     kinetic, potential = _internal_kinetic_energy(ds), ds.get("potential_energy", 0)
-    gained = sum(ds[name].fillna(0) for name in GAINS if name in ds)
-    energy = kinetic + potential + ds.get("dissipated_energy", 0) - gained
+    energy = kinetic + potential + ds.get("dissipated_energy", 0)
+    for name in sorted(set(GAINS) & set(ds.variables)):
+        energy = energy - ds[name].fillna(0)  # A sweep has NaN for the runs that lack it.
     initial, parts = energy.isel(start, drop=True), kinetic + abs(potential)
     if settings.is_comoving(ds):
         scale = parts  # The energies of a nearly uniform start are no measure for those of haloes.

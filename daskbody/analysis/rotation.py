@@ -63,7 +63,7 @@ def rotation_curve(halo: CentredHalo, radius: Any) -> xr.Dataset:
     outputs["species_speed"] = Output("km/s", "circular speed of one species alone", ("species", "radius"))
     outputs["external_speed"] = Output("km/s", "circular speed of the external potentials", ("radius",))
     coords = radii.coords | {"species": coordinate("species", np.array(species, dtype=str), "1", "species")}
-    extras = {"code": xr.DataArray(codes, dims="particle")}
+    extras: dict[str, Any] = {"code": xr.DataArray(codes, dims="particle")}
     if settings.has_table(ds, "external"):
         centre = _centres(ds) if halo.centre is None else halo.centre
         halo = CentredHalo(ds, centre)

@@ -15,15 +15,25 @@ from daskbody.core.errors import InputError
 def labels(ds: xr.Dataset, name: str) -> tuple[np.ndarray, list[Any]]:
     """Each particle's index into the distinct values of `species` or `component`, and those values."""
     require(ds, name)
-    values = np.asarray(
-        ds[name].variable.transpose(..., "particle").compute(scheduler="synchronous"), dtype=object
-    )
-    flat, distinct = pd.factorize(values.ravel())
+    values = ds[name].variable.transpose(..., "particle").compute(scheduler="synchronous").values
+    flat, distinct = _factorize(values.ravel())
     codes = flat.reshape(-1, ds.sizes["particle"])
     merged = codes.max(axis=0)  # A sweep's padding has the code -1.
     if ((codes != merged) & (codes >= 0)).any():
         raise InputError(f"The runs of this sweep differ in their particles' {name}. Select one run first.")
-    return merged, list(distinct)
+    return merged, distinct
+
+
+def _factorize(values: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    """As pandas', which would make a Python string of each particle's species."""
+    if values.dtype.kind != "U":
+        codes, found = pd.factorize(values.astype(object) if values.dtype.kind == "T" else values)
+        return codes, found.tolist()
+    codes, distinct = np.full(values.size, -1), []
+    while (left := codes < 0).any():
+        distinct.append(str(values[left.argmax()]))
+        codes[values == distinct[-1]] = len(distinct) - 1
+    return codes, distinct
 
 
 def members(ds: xr.Dataset, name: str, wanted: Any) -> np.ndarray:
@@ -53,7 +63,7 @@ def species_in(ds: xr.Dataset) -> list[str]:
     if "species" not in ds.variables or "particle" not in ds["species"].dims:
         return [str(name) for name in np.ravel(ds["species"])] if "species" in ds.variables else []
     counts = ds.attrs.get("particle_counts")
-    if isinstance(counts, Mapping) and len(counts) == 1 and ds["species"].chunks:
+    if isinstance(counts, Mapping) and len(counts) == 1 and not ds["species"].variable._in_memory:
         return list(counts)
     return [str(name) for name in labels(ds, "species")[1]]
 

@@ -1,7 +1,7 @@
 """What analysis takes from the configuration that a store records."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ def documents(ds: xr.Dataset) -> list[Mapping[str, Any]]:
 
 def _document(stored: Any) -> Mapping[str, Any]:
     return stored if isinstance(stored, Mapping) else json.loads(stored)
+
+
+def numbered(ds: xr.Dataset, entries: Sequence[Any]) -> list[tuple[int, Any]]:
+    """Each [[initial]] entry with its first `component`. An entry that reads a store may have several."""
+    firsts = np.ravel(ds.attrs.get("first_components", range(len(entries)))).tolist()
+    return list(zip(firsts, entries, strict=False))
 
 
 def has_table(ds: xr.Dataset, name: str) -> bool:
@@ -55,7 +61,7 @@ def per_run(ds: xr.Dataset, read: Callable[[config.Config], Any], dtype: type = 
     else:
         dims, stored = (), np.empty((), object)
         stored[()] = ds.attrs["config"]
-    values = np.empty(stored.shape, dtype)
+    values: np.ndarray = np.empty(stored.shape, dtype)
     for index in np.ndindex(stored.shape):
         values[index] = read(config.load(_document(stored[index])))
     return xr.DataArray(values, dims=dims)

@@ -138,7 +138,7 @@ def first_snapshot(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     raise InputError("The dataset holds no particles. Select a snapshot that does.")
 
 
-def _by_snapshot(array: xr.DataArray, core_dims: Sequence[str]) -> xr.DataArray:
+def _by_snapshot(array: xr.DataArray, core_dims: Sequence[Hashable]) -> xr.DataArray:
     if array.chunks is None:
         return array
     return array.chunk({dim: -1 if dim in core_dims else 1 for dim in array.dims})

@@ -1,6 +1,5 @@
 """daskbody resume"""
 
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -30,12 +29,9 @@ def command(
 
     place, path = launch.Place(threads, chunks, cluster, workers), launch.store_path(store)
     if is_sweep(path):
-        from daskbody.config import load
         from daskbody.sweeps.planning import plan_resume
 
-        plan = plan_resume(path, until, place)
-        resuming.changed(load(plan.manifest.runs[0].settings), settings or (), ["cluster"])
-        sweep.carry_out(replace(plan, cluster_overrides=tuple(settings or ())), dry_run, quiet)
+        sweep.run_or_describe(plan_resume(path, until, place, settings or ()), dry_run, quiet)
     elif dry_run:
         config = resuming.stored_config(path, until, settings or ())
         print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)

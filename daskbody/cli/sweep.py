@@ -8,7 +8,7 @@ import typer
 from daskbody.cli import options
 
 if TYPE_CHECKING:
-    from daskbody.sweeps.planning import Plan
+    from daskbody.sweeps.planning import SweepPlan
 
 
 def command(
@@ -49,10 +49,10 @@ def command(
 
     place = Place(threads, chunks, cluster, workers)
     folder = f"{Path(config).stem}.sweep" if output is None else output
-    carry_out(plan_sweep(config, folder, over or (), settings or (), place), dry_run, quiet)
+    run_or_describe(plan_sweep(config, folder, over or (), settings or (), place), dry_run, quiet)
 
 
-def carry_out(plan: "Plan", dry_run: bool, quiet: bool) -> None:
+def run_or_describe(plan: "SweepPlan", dry_run: bool, quiet: bool) -> None:
     from daskbody.sweeps.running import cluster_request, run_sweep
 
     if not dry_run:

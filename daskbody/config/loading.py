@@ -27,7 +27,7 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
 
     A path is relative to the file that names it, and otherwise to the working directory.
     """
-    overrides = _listed(overrides)
+    overrides = listed_overrides(overrides)
     if isinstance(source, Config):
         if not overrides:
             return source
@@ -51,7 +51,7 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
         raise InputError(f"{source}: {error}") from None
 
 
-def _listed(overrides: Any) -> list[str]:
+def listed_overrides(overrides: Any) -> list[str]:
     with suppress(TypeError):
         listed = [overrides] if isinstance(overrides, str) else list(() if overrides is None else overrides)
         if all(isinstance(each, str) for each in listed):

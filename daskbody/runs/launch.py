@@ -95,9 +95,12 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
     from daskbody.runs import exits
     from daskbody.runs.checkpoints import Setup
     from daskbody.runs.driver import Driver
+    from daskbody.runs.heating import heating_warning
 
     config, plan, path = run.config, run.plan, run.path
     outcome = f"{path} is as it was." if is_store(path) else "No store was written."
+    checked = {"species": species.likely_slip(config, plan.species), "heating": heating_warning(config, plan)}
+    doubts = {kind: message for kind, message in checked.items() if message}
     attributes = {
         "daskbody_version": __version__,
         "config": config.to_dict(),
@@ -105,11 +108,10 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
         **({"first_components": list(plan.first_components)} if plan.first_components else {}),
         "particle_counts": dict(plan.counts),
         "status": "running",
-        "warnings": {},
+        "warnings": doubts,
     }
-    if slip := species.likely_slip(config, plan.species):
-        attributes["warnings"] = {"species": slip}
-        warnings.warn(slip, AccuracyWarning, stacklevel=1)
+    for message in doubts.values():
+        warnings.warn(message, AccuracyWarning, stacklevel=1)
     with ExitStack() as stack:
         report, stopping = stack.enter_context(_watched(progress, stopping))
         with exits.before_the_store_is_ready(path, outcome):

@@ -1,4 +1,4 @@
-"""Keep every host busy with a run until all have ended, through lost and expiring workers."""
+"""Keep every worker busy with a run until all have ended, through lost and expiring workers."""
 
 import time
 import uuid
@@ -12,11 +12,11 @@ from daskbody.io.store.files import Files
 from daskbody.io.store.lock import in_use
 from daskbody.io.sweeps.manifest import Run
 from daskbody.io.sweeps.status import reached, statuses_of
-from daskbody.sweeps.executors import Hosts
-from daskbody.sweeps.progress import News
+from daskbody.sweeps.executors import RunExecutor
+from daskbody.sweeps.progress import SweepProgress
 from daskbody.sweeps.task import SweepTask
 
-FRUITLESS_LOSSES = 3
+ALLOWED_FAILURES = 3
 _PAUSE_SECONDS = 0.05
 
 
@@ -24,16 +24,23 @@ _PAUSE_SECONDS = 0.05
 class _Attempt:
     run: Run
     future: Any
-    ticket: Path
+    keepalive: Path
     began_at: float  # Gyr
 
 
-class Dispatch:
-    def __init__(self, runs: list[Run], chunks: int | None, files: Files, hosts: Hosts, news: News) -> None:
+class Dispatcher:
+    def __init__(
+        self,
+        runs: list[Run],
+        chunks: int | None,
+        files: Files,
+        executor: RunExecutor,
+        progress: SweepProgress,
+    ) -> None:
         self.failures: dict[int, str] = {}  # by the run's number
         self._waiting, self._chunks, self._files = list(runs), chunks, files
-        self._hosts, self._news = hosts, news
-        self._busy: dict[str, _Attempt] = {}  # by host
+        self._executor, self._progress = executor, progress
+        self._busy: dict[str, _Attempt] = {}  # by worker
         self._losses: Counter[int] = Counter()
 
     @property
@@ -43,40 +50,40 @@ class Dispatch:
     def work(self, stopping: Callable[[], bool], wants_checkpoint: Callable[[], bool]) -> None:
         """Until all runs have finished or failed, or have written their checkpoints after a stop."""
         while self._busy or (self._waiting and not stopping()):
-            present = self._hosts.present()
-            leaving = self._hosts.leaving()
+            present = self._executor.present()
+            leaving = self._executor.leaving()
             all_must_stop = stopping() or wants_checkpoint()
-            for host, attempt in list(self._busy.items()):
-                if all_must_stop or host in leaving:
-                    attempt.ticket.unlink(missing_ok=True)
-                if attempt.future.done() or host not in present:
-                    self._settle(host)
-            for host in self._hosts.present():
-                if host in leaving and host not in self._busy:
-                    self._hosts.dismiss(host)
-                elif host not in self._busy and not stopping():
-                    self._start_next(host)
-            self._news.progress([attempt.run for attempt in self._busy.values()], hosts=len(present))
+            for worker, attempt in list(self._busy.items()):
+                if all_must_stop or worker in leaving:
+                    attempt.keepalive.unlink(missing_ok=True)
+                if attempt.future.done() or worker not in present:
+                    self._collect(worker)
+            for worker in self._executor.present():
+                if worker in leaving and worker not in self._busy:
+                    self._executor.retire(worker)
+                elif worker not in self._busy and not stopping():
+                    self._start_next(worker)
+            self._progress.progress([attempt.run for attempt in self._busy.values()], workers=len(present))
             time.sleep(_PAUSE_SECONDS)
 
-    def _start_next(self, host: str) -> None:
+    def _start_next(self, worker: str) -> None:
         for run in self._waiting:
             store = run.store(self._files.root)
             if store.exists() and in_use(store):  # A run whose worker was given up may not have stopped yet.
-                self._news.held(run)
+                self._progress.held(run)
                 continue
-            ticket = self._files.scratch / uuid.uuid4().hex
-            ticket.touch()
+            keepalive = self._files.scratch / uuid.uuid4().hex
+            keepalive.touch()
             began_at, _ = reached(store)
-            task = SweepTask(run.settings, store, self._hosts.threads, self._chunks, ticket)
-            self._busy[host] = _Attempt(run, self._hosts.start(host, task), ticket, began_at)
+            task = SweepTask(run.settings, store, self._executor.threads, self._chunks, keepalive)
+            self._busy[worker] = _Attempt(run, self._executor.start(worker, task), keepalive, began_at)
             self._waiting.remove(run)
             return
 
-    def _settle(self, host: str) -> None:
-        attempt = self._busy.pop(host)
+    def _collect(self, worker: str) -> None:
+        attempt = self._busy.pop(worker)
         run, future = attempt.run, attempt.future
-        attempt.ticket.unlink(missing_ok=True)
+        attempt.keepalive.unlink(missing_ok=True)
         if not future.done() or future.cancelled() or future.exception():
             failure = self._after_a_loss(attempt)
         else:
@@ -87,8 +94,8 @@ class Dispatch:
         elif statuses_of([run], self._files.root) != ["finished"]:
             self._waiting.insert(0, run)
             return
-        self._news.ended(run, failure)
-        self._hosts.shrink(host, self.unfinished)
+        self._progress.ended(run, failure)
+        self._executor.shrink(worker, self.unfinished)
 
     def _after_a_loss(self, attempt: _Attempt) -> str | None:
         """Why the run is given up, if it is."""
@@ -96,10 +103,10 @@ class Dispatch:
         run = attempt.run
         gained = reached(run.store(self._files.root))[0] > attempt.began_at
         self._losses[run.number] = 1 if gained else self._losses[run.number] + 1
-        if self._losses[run.number] < FRUITLESS_LOSSES:
-            self._news.lost(run)
+        if self._losses[run.number] < ALLOWED_FAILURES:
+            self._progress.lost(run)
             return None
         return (
-            f"Its worker was lost {FRUITLESS_LOSSES} times, and it got no further. A worker must hold a "
+            f"Its worker was lost {ALLOWED_FAILURES} times, and it got no further. A worker must hold a "
             "whole run: try a larger cluster.memory."
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 from daskbody.config import load
 from daskbody.config.document import parse_value
+from daskbody.config.loading import Source, listed_overrides
 from daskbody.config.overrides import LISTS_OF_TABLES
 from daskbody.core.errors import InputError
 from daskbody.io.sweeps.manifest import Dimension, Manifest, Run, physics_of
@@ -18,9 +19,11 @@ MOST_RUNS = 10_000
 _QUANTITY = re.compile(r"(-?\d[\d.e+-]*) (\S+)")  # as Config.to_dict writes one
 
 
-def lay_out(source: str, over: Sequence[str], overrides: Sequence[str], chunks: int | None) -> Manifest:
+def build_manifest(
+    source: Source, over: Sequence[str | ValueList], overrides: Sequence[str], chunks: int | None
+) -> Manifest:
     """Every combination of the values, each with a configuration that loads."""
-    lists = [parse_list(option) for option in over]
+    lists = [parse_list(option) if isinstance(option, str) else option for option in over]
     if not lists:
         raise InputError(
             'A sweep needs a list of values, such as --over seed=1,2,3. See "daskbody sweep -h".'
@@ -36,7 +39,7 @@ def lay_out(source: str, over: Sequence[str], overrides: Sequence[str], chunks: 
         changes = [f"{each.setting}={text}" for each, text in zip(lists, texts, strict=True)]
         point = ", ".join(changes)
         try:
-            settings = load(source, [*overrides, *changes]).to_dict()
+            settings = load(source, [*listed_overrides(overrides), *changes]).to_dict()
         except InputError as error:
             raise InputError(f"With {point}: {error}") from None
         if (physics := physics_of(settings)) in seen:
@@ -48,7 +51,7 @@ def lay_out(source: str, over: Sequence[str], overrides: Sequence[str], chunks: 
     return Manifest(list(map(_dimension, names, lists, resolved)), runs, chunks)
 
 
-def continued(old: Manifest, new: Manifest) -> Manifest | None:
+def merged(old: Manifest, new: Manifest) -> Manifest | None:
     """The new sweep with the runs that the old one has, or None if it would leave one of those out."""
     numbers = {physics_of(load(run.settings).to_dict()): run.number for run in old.runs}
     fresh = itertools.count(max(numbers.values()) + 1)
@@ -97,7 +100,7 @@ def _dimension(name: str, listed: ValueList, resolved: dict[str, Any]) -> Dimens
             name, listed.setting, unit, [float(f"{float(q[1]) / size:.14g}") for q in quantities]
         )
     labels = [
-        value if isinstance(value, str) and value.isidentifier() else _unquoted(text)
+        value if isinstance(value, str) and value.isidentifier() else _unquoted(text) or "none"
         for value, text in zip(values, listed.texts, strict=True)
     ]
     return Dimension(name, listed.setting, None, labels)

@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from daskbody.config import load
+from daskbody.config.loading import Source
 from daskbody.core.errors import InputError
 from daskbody.io.store.lock import WORK
 from daskbody.io.store.reading import read_attributes
 from daskbody.io.sweeps.manifest import Manifest, Run, is_sweep, read_manifest
 from daskbody.io.sweeps.status import reached, statuses_of
-from daskbody.parsing import units
-from daskbody.runs import checks, launch
+from daskbody.parsing import quantities, units
+from daskbody.runs import checks, launch, resuming
 from daskbody.sweeps import grid
+from daskbody.sweeps.lists import ValueList
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     folder: Path
     manifest: Manifest
     found: Manifest | None  # what the folder held when this was planned
@@ -30,15 +32,19 @@ class Plan:
 
 
 def plan_sweep(
-    source: str, output: str, over: Sequence[str], overrides: Sequence[str], place: launch.Place
-) -> Plan:
+    source: Source,
+    output: object,
+    over: Sequence[str | ValueList],
+    overrides: Sequence[str],
+    place: launch.Place,
+) -> SweepPlan:
     """A new sweep, or the one that is there, with any runs that the lists add to it."""
-    folder, manifest = launch.store_path(output), grid.lay_out(source, over, overrides, place.chunks)
+    folder, manifest = _folder(output), grid.build_manifest(source, over, overrides, place.chunks)
     if not is_sweep(folder):
         _check_free(folder)
         return _checked(folder, manifest, None, place)
     found = read_manifest(folder)
-    grown = grid.continued(found, manifest)
+    grown = grid.merged(found, manifest)
     if grown is None:
         raise InputError(
             f"{folder} holds a sweep with runs that this one lacks: another configuration, or other values. "
@@ -47,15 +53,18 @@ def plan_sweep(
     return _checked(folder, grown, found, place)
 
 
-def plan_resume(folder: Path, until: str | None, place: launch.Place) -> Plan:
+def plan_resume(folder: Path, until: object, place: launch.Place, overrides: Sequence[str] = ()) -> SweepPlan:
+    """The sweep that is there. `overrides` may change the [cluster] table, without being recorded."""
     found = read_manifest(folder)
+    resuming.changed(load(found.runs[0].settings), overrides, ["cluster"])
     runs = found.runs if until is None else _extended(found, until)
-    return _checked(folder, replace(found, runs=runs, chunks=place.chunks or found.chunks), found, place)
+    plan = _checked(folder, replace(found, runs=runs, chunks=place.chunks or found.chunks), found, place)
+    return replace(plan, cluster_overrides=tuple(overrides))
 
 
-def _extended(manifest: Manifest, until: str) -> list[Run]:
+def _extended(manifest: Manifest, until: object) -> list[Run]:
     try:
-        end = units.parse(until, "time")
+        end = quantities.setting(until, "time")
     except InputError as error:
         raise InputError(f"until: {error}") from None
     ends = {load(run.settings).time.end for run in manifest.runs}
@@ -69,6 +78,15 @@ def _extended(manifest: Manifest, until: str) -> list[Run]:
     return [Run(run.number, load(run.settings, change).to_dict()) for run in manifest.runs]
 
 
+def _folder(output: object) -> Path:
+    try:
+        return launch.store_path(output)
+    except InputError:
+        raise InputError(
+            f"A sweep's folder is a path on a file system, such as halo.sweep, not {output!r}."
+        ) from None
+
+
 def _check_free(folder: Path) -> None:
     try:
         # A sweep that was killed while it waited for its workers has left its lock, and nothing else.
@@ -79,7 +97,7 @@ def _check_free(folder: Path) -> None:
         raise InputError(f"{folder} exists and is not a sweep, so it is left alone. Choose another name.")
 
 
-def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: launch.Place) -> Plan:
+def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: launch.Place) -> SweepPlan:
     home = folder if folder.is_dir() else folder.parent
     if not home.is_dir():
         raise InputError(f"The folder {home} does not exist. Make it, or put the sweep elsewhere.")
@@ -104,4 +122,4 @@ def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: la
         disk += checks.disk_needed(config, particles, to_write, checkpoints=1 if store.exists() else 3)
         most_particles, snapshots = max(most_particles, particles), snapshots + to_write
     checks.check_disk(home, disk, snapshots)
-    return Plan(folder, manifest, found, unfinished, most_particles, disk, place)
+    return SweepPlan(folder, manifest, found, unfinished, most_particles, disk, place)

@@ -16,7 +16,7 @@ _LOOK_EVERY = 2.0  # seconds
 _QUIET_WAIT, _REMIND_EVERY = 30.0, 600.0  # seconds without any worker
 
 
-class News:
+class SweepProgress:
     """Progress is the simulated time of all runs together, up to their latest snapshots."""
 
     def __init__(self, manifest: Manifest, folder: Path, report: Reporter, session: Session) -> None:
@@ -29,9 +29,9 @@ class News:
         self._held: set[int] = set()
         self._shown_complete = False
 
-    def progress(self, running: list[Run], hosts: int) -> None:
+    def progress(self, running: list[Run], workers: int) -> None:
         now = time.monotonic()
-        if hosts:
+        if workers:
             self._remind_at = now + _QUIET_WAIT
         elif now > self._remind_at:
             self._remind_at = now + _REMIND_EVERY

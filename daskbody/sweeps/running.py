@@ -1,4 +1,4 @@
-"""Carry a planned sweep out: connect, take the folder, and see the runs to their ends."""
+"""Run a planned sweep: connect to the workers, lock the folder, and dispatch the runs."""
 
 import shlex
 import shutil
@@ -19,35 +19,35 @@ from daskbody.runs import checks
 from daskbody.runs.launch import Place
 from daskbody.runs.progress import reporter
 from daskbody.runs.signals import Stopped, stop_requests
-from daskbody.sweeps.dispatch import Dispatch
-from daskbody.sweeps.executors import Hosts, Threads, Workers
-from daskbody.sweeps.planning import Plan
-from daskbody.sweeps.progress import News
+from daskbody.sweeps.dispatch import Dispatcher
+from daskbody.sweeps.executors import OnThreads, OnWorkers, RunExecutor
+from daskbody.sweeps.planning import SweepPlan
+from daskbody.sweeps.progress import SweepProgress
 
 if TYPE_CHECKING:
     from daskbody.cluster.remote import ClusterSession
 
 
-def run_sweep(plan: Plan, progress: bool) -> None:
+def run_sweep(plan: SweepPlan, progress: bool) -> None:
     folder, runs = plan.folder, plan.manifest.runs
     with reporter(progress) as report, stop_requests() as stopping, ExitStack() as stack:
         if not plan.unfinished and plan.manifest == plan.found:
             report.say(f"All {len(runs):,} runs of {folder} have reached their ends.")
             return
         config, place = cluster_request(plan)
-        where = {name: getattr(place, name) for name in ("cluster", "workers", "threads")}
+        where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
         session = stack.enter_context(connect(config, folder, **where, say=report.say, stopping=stopping))
         lock = stack.enter_context(_locked(plan))
         session.check_workers(lock.files.scratch)
-        hosts = _hosts(plan, session)
+        executor = _run_executor(plan, session)
         plan.manifest.write(lock.files)
         (folder / RUNS).mkdir(exist_ok=True)
 
         names = " × ".join(f"{len(each.values)} {each.name}" for each in plan.manifest.dimensions)
         report.say(f"Sweeping {names} into {folder}: {len(plan.unfinished):,} of {len(runs):,} runs to go.")
-        news = News(plan.manifest, folder, report, session)
-        dispatch = Dispatch(
-            plan.unfinished, plan.place.chunks or plan.manifest.chunks, lock.files, hosts, news
+        sweep_progress = SweepProgress(plan.manifest, folder, report, session)
+        dispatch = Dispatcher(
+            plan.unfinished, plan.place.chunks or plan.manifest.chunks, lock.files, executor, sweep_progress
         )
         with warnings.catch_warnings():
             # A run's own warnings do not say which run it is. They are repeated at its end, with its name.
@@ -71,8 +71,8 @@ def run_sweep(plan: Plan, progress: bool) -> None:
         report.say(f"Finished. {folder} holds {len(runs):,} runs.")
 
 
-def cluster_request(plan: Plan) -> tuple[Config, Place]:
-    """Any one worker is enough to start, and none is asked for in vain."""
+def cluster_request(plan: SweepPlan) -> tuple[Config, Place]:
+    """The workers to ask for: no more than there are runs, and one is enough to start."""
     overrides = [*plan.cluster_overrides, "cluster.min_workers=1"]
     config, place = load(plan.manifest.runs[0].settings, overrides), plan.place
     kind, runs = str(place.cluster).lower(), max(len(plan.unfinished), 1)
@@ -88,21 +88,21 @@ def cluster_request(plan: Plan) -> tuple[Config, Place]:
     return config, place
 
 
-def _fitting_in_memory(plan: Plan) -> int:
+def _fitting_in_memory(plan: SweepPlan) -> int:
     return max(1, checks.machine_memory() // max(1, plan.most_particles * checks.MEMORY_BYTES))
 
 
-def _hosts(plan: Plan, session: Session) -> Hosts:
+def _run_executor(plan: SweepPlan, session: Session) -> RunExecutor:
     executor = session.executor
-    if plan.place.cluster is None:
-        return Threads(executor.threads, min(executor.threads, _fitting_in_memory(plan)))
+    if plan.place.cluster is None and plan.place.client is None:
+        return OnThreads(executor.threads, min(executor.threads, _fitting_in_memory(plan)))
     each = session.memory and session.memory // executor.workers
     checks.check_memory(plan.most_particles, each, "a worker, which must hold a whole run of a sweep, has")
-    return Workers(cast("ClusterSession", session))
+    return OnWorkers(cast("ClusterSession", session))
 
 
 @contextmanager
-def _locked(plan: Plan) -> Iterator[Lock]:
+def _locked(plan: SweepPlan) -> Iterator[Lock]:
     """A sweep that never got as far as its manifest leaves nothing."""
     folder, made = plan.folder, not plan.folder.exists()
     folder.mkdir(exist_ok=True)

@@ -1,4 +1,4 @@
-"""One run of a sweep, as a thread or a worker carries it out."""
+"""One run of a sweep, as a thread or a worker executes it."""
 
 import time
 from dataclasses import dataclass
@@ -21,18 +21,18 @@ class SweepTask:
     chunks: int | None
     # A file that exists while the run is wanted. It reaches a worker anywhere, and it goes with the
     # sweep's lock, so a run that has lost its sweep stops too.
-    ticket: Path
+    keepalive: Path
 
 
-def carry_out(task: SweepTask) -> str | None:
-    """Start or resume the run, until it ends or its ticket goes. Give the reason if it fails."""
+def execute(task: SweepTask) -> str | None:
+    """Start or resume the run, until it ends or its keepalive file is removed. Return any failure."""
     looked = 0.0
     withdrawn = False
 
     def stopping() -> bool:
         nonlocal looked, withdrawn
         if not withdrawn and time.monotonic() > looked + _LOOK_EVERY:
-            looked, withdrawn = time.monotonic(), not _exists(task.ticket)
+            looked, withdrawn = time.monotonic(), not _exists(task.keepalive)
         return withdrawn
 
     try:

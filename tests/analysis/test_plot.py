@@ -2,13 +2,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from analysis.samples import FAR, dataset, merger, plummer
+from analysis.samples import FAR, comoving_box, dataset, merger, plummer
 from matplotlib.animation import FFMpegWriter
 from matplotlib.figure import Figure
 from PIL import Image
 
 import daskbody
-from daskbody.analysis.plots import box, halo, orbits, summary
+from daskbody.analysis.plots import box, comparison, cosmological, halo, orbits, summary
 from daskbody.analysis.plots.merger import Merger
 
 HALO = {"kind": "hernquist", "particles": 600, "mass": "1e12 Msun", "scale_radius": "10 kpc"}
@@ -96,3 +96,67 @@ def test_an_output_that_cannot_be_written_is_refused(cli, stores, tmp_path, monk
     assert result.status == 2
     assert message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def lines_of(figure, title):
+    (axes,) = (axes for axes in figure.axes if title in (axes.get_title(), axes.get_title("left")))
+    return axes.lines
+
+
+def galaxy(scale, times=(0.0, 1.0)):
+    position, velocity = plummer(1200, np.random.default_rng(1), scale=scale)
+    species = np.where(np.arange(1200) < 300, "stars", "dark_matter")
+    ds = dataset([position] * len(times), [velocity] * len(times), 1e12 / 1200, species, time=list(times))
+    return ds.assign(kinetic_energy=("time", np.ones(len(times))))
+
+
+def test_a_halos_summary_shows_each_species_and_its_part_of_the_rotation_curve():
+    figure = Figure()
+    halo.draw(figure, galaxy(10.0))
+    assert {"stars", "dark matter"} <= {
+        line.get_label() for line in lines_of(figure, "Density of each species")
+    }
+    curves = {line.get_label(): line.get_ydata() for line in lines_of(figure, "Rotation curve")}
+    np.testing.assert_allclose(np.hypot(curves["stars"], curves["dark matter"]), curves["total, 1 Gyr"])
+
+
+def test_compared_haloes_of_different_sizes_get_the_same_bins_at_their_latest_common_time():
+    runs = {"small": galaxy(10.0, (0, 1, 2)), "large": galaxy(20.0, (0, 1))}
+    assert [float(one.time) for one in comparison.latest_snapshots(runs).values()] == [1, 1]
+    figure = Figure()
+    summary.compare(figure, runs)
+    radii = [line.get_xdata() for line in lines_of(figure, "Density")]
+    np.testing.assert_array_equal(radii, [radii[0]] * 4)
+
+
+@pytest.mark.parametrize("name", ["merger", "box", "orbits"])
+def test_runs_of_each_kind_are_compared_but_not_with_another_kind(stores, name):
+    run, figure = daskbody.open(stores[name]), Figure()
+    summary.compare(figure, {"one": run, "two": run})
+    assert len(figure.axes[0].lines) + len(figure.axes[0].patches) >= 2
+    with pytest.raises(daskbody.InputError, match="two is a halo"):
+        summary.compare(Figure(), {"one": run, "two": daskbody.open(stores["halo"])})
+
+
+def test_a_sweep_and_several_stores_are_drawn_together(cli, tmp_path):
+    folder = tmp_path / "a.sweep"
+    daskbody.sweep(RUNS["orbits"], folder, {"seed": [1, 2]}, threads=1, progress=False)
+    assert cli("plot", folder, "-o", tmp_path / "a.svg").status == 0
+    assert "seed = 2" in (tmp_path / "a.svg").read_text()
+    assert cli("plot", *folder.glob("runs/*.zarr")).stdout == f"Wrote {folder}/runs/comparison.png\n"
+    assert "A movie shows one run" in cli("plot", folder, "--movie").stderr
+
+
+def test_a_cosmological_box_shows_its_spectrum_and_haloes():
+    random = np.random.default_rng(2)
+    start = 5000 * random.random((1000, 3))
+    end = np.vstack([start[:700], plummer(300, random, scale=30.0)[0]])
+    ds = comoving_box(np.array([start, end]), 5000.0, [0.1, 1])
+    assert summary.choose(ds) is cosmological
+    figure, both = Figure(), Figure()
+    cosmological.draw(figure, ds)
+    assert [line.get_label() for line in lines_of(figure, "Power spectrum")][:2] == ["z = 9", "z = 0"]
+    assert lines_of(figure, "Haloes")[0].get_xdata() == ds.isel(time=1).nbody.groups().m200.values
+    assert len(list(cosmological.animate(Figure(), ds))) == 2
+    summary.compare(both, {"one": ds, "two": ds})
+    np.testing.assert_allclose(lines_of(both, "Power over the first run's")[1].get_ydata(), 1)

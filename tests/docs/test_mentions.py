@@ -11,7 +11,7 @@ from docs.pages import ROOT, blocks, each_page, is_operator, lines_of_words, pag
 from daskbody import examples
 from daskbody.cli.app import app
 from daskbody.config import load
-from daskbody.sweeps.grid import lay_out
+from daskbody.sweeps.grid import build_manifest
 
 COMMANDS = typer.main.get_command(app).commands
 TARGETS = re.findall(r"^([a-z]+):", (ROOT / "Makefile").read_text(), re.M)
@@ -30,7 +30,7 @@ def check_call(arguments):
     given = COMMANDS[name].make_context(name, rest).params
     if given.get("config") in examples.descriptions() and "$" not in "".join(rest):
         if name == "sweep":
-            lay_out(given["config"], given["over"], given["settings"] or (), None)
+            build_manifest(given["config"], given["over"], given["settings"] or (), None)
         else:
             load(given["config"], given["settings"] or ())
 

@@ -1,4 +1,4 @@
-"""Sweeps that are stopped, and that lose or change their workers. The results keep their bits."""
+"""Sweeps that are stopped, and that lose or change their workers. The results are bitwise unchanged."""
 
 import os
 import signal
@@ -12,8 +12,8 @@ from small_runs import assert_bitwise_equal, open_plainly
 from daskbody.engine import step
 from daskbody.io.store.checkpoints import newest_record
 from daskbody.sweeps import dispatch, running
-from daskbody.sweeps.executors import Hosts
-from daskbody.sweeps.task import carry_out
+from daskbody.sweeps.executors import RunExecutor
+from daskbody.sweeps.task import execute
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskbody.AccuracyWarning")
 
@@ -25,7 +25,7 @@ def undisturbed(tmp_path_factory):
 
 @pytest.fixture
 def in_the_first_step(folder, monkeypatch):
-    """Do something there, and hold the step until the sweep has withdrawn the run's ticket."""
+    """Do something there, and hold the step until the sweep has withdrawn the run's keepalive."""
 
     def arrange(action):
         advance = step.advance
@@ -71,7 +71,7 @@ def test_a_run_goes_on_after_its_worker_is_killed(sweep, folder, undisturbed):
     assert not workers_of()
 
 
-class Expiring(Hosts):
+class Expiring(RunExecutor):
     """A worker whose time is up as soon as its run has a store, and its successor."""
 
     threads = 1
@@ -85,11 +85,11 @@ class Expiring(Hosts):
     def leaving(self):
         return ["old"] if self.store.exists() else []
 
-    def start(self, host, errand):
+    def start(self, host, task):
         self.started.append(host)
-        return ThreadPoolExecutor(1).submit(carry_out, errand)
+        return ThreadPoolExecutor(1).submit(execute, task)
 
-    def dismiss(self, host):
+    def retire(self, host):
         self.hosts.remove(host)
 
 
@@ -98,7 +98,7 @@ def test_a_run_moves_off_a_worker_whose_time_is_up(
 ):
     in_the_first_step(lambda: None)
     hosts = Expiring(folder / "runs/0.zarr")
-    monkeypatch.setattr(running, "_hosts", lambda *_: hosts)
+    monkeypatch.setattr(running, "_run_executor", lambda *_: hosts)
     assert sweep("seed=1").status == 0
     assert (hosts.started, hosts.hosts) == (["old", "young"], ["young"])
     assert_bitwise_equal(open_plainly(hosts.store), undisturbed)
@@ -107,11 +107,11 @@ def test_a_run_moves_off_a_worker_whose_time_is_up(
 def test_a_run_that_keeps_killing_its_worker_is_given_up(sweep, monkeypatch):
     attempts = []
 
-    def die(errand):
-        attempts.append(errand)
+    def die(task):
+        attempts.append(task)
         raise ConnectionError
 
-    monkeypatch.setattr("daskbody.sweeps.executors.carry_out", die)
+    monkeypatch.setattr("daskbody.sweeps.executors.execute", die)
     outcome = sweep("seed=1")
-    assert (outcome.status, len(attempts)) == (1, dispatch.FRUITLESS_LOSSES)
+    assert (outcome.status, len(attempts)) == (1, dispatch.ALLOWED_FAILURES)
     assert "larger cluster.memory" in outcome.stderr

@@ -160,3 +160,11 @@ def test_a_store_that_is_not_the_sweeps_own_is_not_shown_under_its_label(sweep, 
     (folder / "sweep.json").write_text("{")
     with pytest.raises(daskbody.InputError, match="damaged"):
         daskbody.open(folder)
+
+
+def test_python_sweeps_and_resumes_and_passes_on_each_runs_warnings(folder):
+    config = small_runs.halo("time.end=1 Myr", "scattering.sigma_total=200 cm^2/g")
+    with pytest.warns(daskbody.AccuracyWarning, match=r"Run 1 \(seed = 5\): .* mean free path"):
+        ds = daskbody.sweep(config, folder, over={"seed": [4, 5]}, threads=1, progress=False)
+    assert ds.status.sel(seed=5) == "finished"
+    assert daskbody.resume(folder, until="2 Myr", threads=1, progress=False).time[-1] == 0.002

@@ -75,8 +75,8 @@ def _follow(finder: GroupFinder, group: int, radius: float | None) -> tuple[xr.D
             reach = radius or min(max(_REACH * values["r200"], 1.001 * extent), largest)
             near[found.row[distance <= reach]] = True
             values |= vars(found) | {"group": number, "reach": reach}
-            for name, variable in track.variables.items():
-                variable[index] = values[str(name)]
+            for name in (*_TRACK, *_FRAME):
+                track.variables[name][index] = values[name]
     return track, near
 
 

@@ -1,8 +1,8 @@
-"""The summary of a halo: its centre in projection, its profiles, and its central density over time."""
+"""The summary of a halo: its centre in projection, its profiles and rotation curve, and their history."""
 
 from collections.abc import Iterator
+from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,129 +11,167 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from daskbody.analysis.centred import CentredHalo
-from daskbody.analysis.plots import panels
+from daskbody.analysis.plots import panels, species
 from daskbody.analysis.selection import labels
 from daskbody.analysis.settings import recorded
-from daskbody.analysis.weights import norms
+from daskbody.analysis.weights import effective_counts, norms, quantile
 from daskbody.config.species import DARK_MATTER
 
 FEWEST_PARTICLES = 200
 
 
-def _main_particles(ds: xr.Dataset) -> xr.Dataset:
+def main_particles(ds: xr.Dataset) -> xr.Dataset:
     """The dark matter, if there is enough of it to draw."""
-    codes, species = labels(ds, "species")
-    enough = DARK_MATTER in species and (codes == species.index(DARK_MATTER)).sum() >= FEWEST_PARTICLES
+    codes, names = labels(ds, "species")
+    enough = DARK_MATTER in names and (codes == names.index(DARK_MATTER)).sum() >= FEWEST_PARTICLES
     return ds.nbody.select(DARK_MATTER) if enough else ds
 
 
-def _scales(halo: xr.Dataset) -> tuple[float, np.ndarray]:
-    """The width of the maps and the edges of the shells."""
-    radius = np.sort(norms(CentredHalo(halo, None).first_offsets()[0]))
-    inner, middle, outer = radius[
-        [min(100, radius.size // 20), int(0.25 * radius.size), int(0.75 * radius.size)]
-    ]
+def _radii(ds: xr.Dataset) -> np.ndarray:
+    """At the start: the radii that hold about 100 particles, a quarter of them, and three quarters."""
+    offset, mass = CentredHalo(ds, None).first_offsets()
+    counts = effective_counts(mass)
+    return quantile(norms(offset), [min(100 / counts.sum(), 0.05), 0.25, 0.75], counts)
+
+
+def scales(main: xr.Dataset, ds: xr.Dataset) -> tuple[float, np.ndarray]:
+    """The width of the main particles' maps, and the edges of shells that resolve every species."""
+    inner, middle, outer = _radii(main)
+    if len(names := species.with_profiles(ds)) > 1:
+        inner = min(_radii(ds.nbody.select(name))[0] for name in names)
     outer = outer or 1.0
     return 2 * (middle or outer), np.geomspace(np.clip(inner, outer / 1e4, outer / 5), outer, 14)
 
 
-def _maps(halo: xr.Dataset, width: float) -> tuple[xr.DataArray, Normalize]:
-    images = halo.nbody.projected_map(width, 240, centre=halo.nbody.centre(), smooth=True).compute()
+def rotation_radii(main: xr.Dataset, edges: np.ndarray) -> np.ndarray:
+    """Without the radii that only a light species resolves, inside of about the tenth main particle."""
+    return edges[edges >= min(_radii(main)[0] / 3, edges[-2])]
+
+
+def central_particles(main: xr.Dataset) -> int:
+    return int(np.clip(main.sizes["particle"] // 100, 20, 2000))
+
+
+def image(main: xr.Dataset, width: float) -> xr.DataArray:
+    return main.nbody.projected_map(width, 240, centre=main.nbody.centre(), smooth=True)
+
+
+def _maps(main: xr.Dataset, width: float) -> tuple[xr.DataArray, Normalize]:
+    images = image(main, width).compute()
     return images, PowerNorm(0.6, float(images.min()), float(images.max()))
 
 
-def _draw_profiles(axes: Axes, profiles: xr.Dataset, name: str, fewest: int) -> None:
-    shown = profiles.where(profiles.particles >= min(fewest, int(profiles.particles.max()) // 10 + 1))
-    for index, colour in enumerate(panels.time_colours(profiles.sizes["time"])):
-        one = shown.isel(time=index)
-        label = panels.time_label(one.time)
-        panels.draw_band(axes, one.radius, one[name], one[f"{name}_error"], color=colour, label=label)
-    axes.set(xscale="log", xlabel="radius [kpc]")
-    panels.plain_log_ticks(axes.xaxis)
+def draw_central_density(axes: Axes, main: xr.Dataset, particles: int, **line: Any) -> None:
+    central = main.nbody.central_density(particles).compute()
+    panels.draw_band(axes, central.time, central.density, central.density_error, **line)
+    axes.set(title="Central density", xlabel="time [Gyr]")
+    axes.set_ylabel(f"ρ of the inner {particles} particles [{panels.DENSITY_UNIT}]")
+    axes.update_datalim([(float(central.time[0]), 0)])
 
 
-def _draw_cores(row: list[Axes], halo: xr.Dataset) -> None:
+def _draw_cores(row: list[Axes], main: xr.Dataset) -> None:
     """Ring the fitted core, where the halo began with a cusp that a cored profile can be fitted to."""
-    settings = recorded(halo)
-    kinds = [entry.kind for entry in settings.initial if entry.species == DARK_MATTER] if settings else []
-    if kinds not in (["nfw"], ["hernquist"]) or not settings or settings.external:
+    settings = recorded(main)
+    if not settings or settings.external:
         return
-    cores = halo.nbody.core_fit(kinds[0]).core_radius.compute()
-    inside = [
-        int(one.nbody.enclosed_mass(r) / halo.mass.mean()) if r > 0 else 0 for one, r in _each(halo, cores)
-    ]
-    for axes, core, particles in zip(row, cores.values, inside, strict=True):
-        if particles >= FEWEST_PARTICLES:
+    kinds = [entry.kind for entry in settings.initial if entry.species == DARK_MATTER]
+    if kinds not in (["nfw"], ["hernquist"]):
+        return
+    for index, core in enumerate(main.nbody.core_fit(kinds[0]).core_radius.values):
+        if (
+            core > 0
+            and main.isel(time=index).nbody.enclosed_mass(core) >= FEWEST_PARTICLES * main.mass.mean()
+        ):
+            axes = row[index]
             axes.add_patch(
                 Circle((0, 0), core, fill=False, color="white", linewidth=0.9, linestyle=(0, (4, 4)))
             )
-            axes.text(
-                0.95,
-                0.05,
-                f"core {float(f'{core:.2g}'):g} kpc",
-                color="white",
-                ha="right",
-                transform=axes.transAxes,
-            )
+            label = f"core {float(f'{core:.2g}'):g} kpc"
+            axes.text(0.95, 0.05, label, color="white", ha="right", transform=axes.transAxes)
 
 
-def _each(halo: xr.Dataset, values: xr.DataArray) -> Iterator[tuple[xr.Dataset, float]]:
-    return ((halo.isel(time=index), value) for index, value in enumerate(values.values))
+def _draw_by_time(density: Axes, dispersion: Axes, main: xr.Dataset, edges: np.ndarray) -> None:
+    profiles, times = main.nbody.profiles(edges).compute(), panels.time_labels(main)
+    for axes, name in ((density, "density"), (dispersion, "dispersion")):
+        for index, colour in enumerate(panels.time_colours(len(times))):
+            species.draw_profile(axes, profiles.isel(time=index), name, color=colour, label=times[index])
+    density.legend(loc="lower left", title=profiles.attrs["species"].replace("_", " "))
+
+
+def _draw_by_species(density: Axes, dispersion: Axes, ends: xr.Dataset, edges: np.ndarray) -> None:
+    names = species.with_profiles(ends)
+    for name, style in zip(names, panels.species_styles(names), strict=True):
+        profiles = ends.nbody.profiles(edges, species=name).compute()
+        for axes, variable in ((density, "density"), (dispersion, "dispersion")):
+            species.draw_profile(axes, profiles.isel(time=0), variable, color=style["color"], linestyle=":")
+            species.draw_profile(axes, profiles.isel(time=-1), variable, **style)
+    density.set_title("Density of each species")
+    dispersion.set_title("Dispersion of each species")
+    density.legend(loc="lower left", title="dotted: the start", title_fontsize=9, alignment="left")
 
 
 def draw(figure: Figure, ds: xr.Dataset) -> None:
-    halo, times = _main_particles(ds), ds.sizes["time"]
-    width, edges = _scales(halo)
-    figure.set_size_inches(14, 7.6)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 1.08])[:, 0]
+    main, times, names = main_particles(ds), ds.sizes["time"], species.with_profiles(ds)
+    width, edges = scales(main, ds)
+    figure.set_size_inches(14, 11)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 2.1])[:, 0]
 
     # A core forms fast and then changes slowly, so the maps crowd towards the start.
-    shown = halo.isel(time=np.unique(np.ceil((times - 1) * np.array([0, 0.12, 0.4, 1])).astype(int)))
+    shown = main.isel(time=np.unique(np.ceil((times - 1) * np.array([0, 0.12, 0.4, 1])).astype(int)))
     images, norm = _maps(shown, width)
-    row = list(top.subplots(1, images.sizes["time"], squeeze=False)[0])
-    drawn = [panels.draw_map(axes, image, norm) for axes, image in zip(row, images, strict=True)]
-    top.colorbar(drawn[0], ax=row, label=panels.SURFACE_DENSITY, pad=0.01, shrink=0.9).outline.set_visible(
-        False
-    )
-    _draw_cores(row, shown)
+    _draw_cores(panels.draw_maps(top, list(images), norm, panels.time_labels(shown)), shown)
 
-    sampled = halo.isel(time=panels.spread(times, 60))
-    inner = int(np.clip(halo.sizes["particle"] // 100, 20, 2000))
-    profiles, central = dask.compute(shown.nbody.profiles(edges), sampled.nbody.central_density(inner))
-    density, second, history, energy = bottom.subplots(1, 4)
-    _draw_profiles(density, profiles, "density", 5)
-    density.set(title="Density", yscale="log", ylabel=f"ρ [{panels.DENSITY_UNIT}]")
-    density.legend(loc="lower left")
-    settings = recorded(ds)
-    if settings and settings.external:
-        second.plot(sampled.time, sampled.nbody.bound_mass(), color=panels.ACCENT, marker="o", markersize=3)
-        second.set(title="Bound mass", xlabel="time [Gyr]", ylabel=r"mass [M$_\odot$]", ylim=(0, None))
+    ends, sampled = ds.isel(time=panels.spread(times, 2)), {"time": panels.spread(times, 60)}
+    if len(names) > 1:
+        (density, dispersion, *by_species), (rotation, central, size, energy) = bottom.subplots(2, 4)
+        _draw_by_species(by_species[0], by_species[1], ends, edges)
     else:
-        _draw_profiles(second, profiles, "dispersion", 80)
-        second.set(title="Velocity dispersion", ylabel="σ [km/s]")
-    panels.draw_band(history, central.time, central.density, central.density_error, color=panels.ACCENT)
-    history.set(title="Central density", xlabel="time [Gyr]", ylim=(0, None))
-    history.set_ylabel(f"ρ of the inner {inner} particles [{panels.DENSITY_UNIT}]")
+        (density, dispersion, rotation), (central, size, energy) = bottom.subplots(2, 3)
+    _draw_by_time(density, dispersion, shown, edges)
+    species.draw_rotation_curve(
+        rotation, ends.nbody.rotation_curve(rotation_radii(main, edges)).compute(), names
+    )
+    draw_central_density(central, main.isel(sampled), central_particles(main), color=panels.ACCENT)
+    for name, style in zip(names, panels.species_styles(names), strict=True):
+        if _is_satellite(ds):
+            bound = ds.isel(sampled).nbody.bound_mass(species=name).compute()
+            size.plot(bound.time, bound / bound[0].where(bound[0] > 0), marker="o", markersize=3, **style)
+            size.set(title="Bound mass", xlabel="time [Gyr]", ylabel="over that at the start")
+        else:
+            species.draw_half_mass_radius(size, ds.isel(sampled), name, **style)
+    if len(names) > 1:
+        size.legend()
     panels.draw_energy_error(energy, ds)
+
+
+def _is_satellite(ds: xr.Dataset) -> bool:
+    """Whether an external potential lies elsewhere than the particles' entries, or these move through it."""
+    settings = recorded(ds)
+    if not settings or not settings.external:
+        return False
+    starts = {
+        (getattr(entry, "position", None), getattr(entry, "velocity", None)) for entry in settings.initial
+    }
+    return any(starts != {(potential.position, (0, 0, 0))} for potential in settings.external)
 
 
 def animate(figure: Figure, ds: xr.Dataset) -> Iterator[None]:
     """Yield after drawing each snapshot."""
-    halo = _main_particles(ds)
-    width, edges = _scales(halo)
+    halo = main_particles(ds)
+    width, edges = scales(halo, halo)
     images, norm = _maps(halo, width)
     density = halo.nbody.density_profile(edges).compute()
     density = density.where(density > 0)
     figure.set_size_inches(10, 5)
     picture, profile = figure.subplots(1, 2)
-    profile.plot(density.radius, density[0], color="#9a9da6", linestyle="--", label="start")
+    profile.plot(density.radius, density[0], color=panels.GREY, linestyle="--", label="start")
     (line,) = profile.plot(density.radius, density[0], color=panels.ACCENT, label="now")
     profile.set(xscale="log", yscale="log", xlabel="radius [kpc]", ylabel=f"ρ [{panels.DENSITY_UNIT}]")
     if density.notnull().any():
         profile.set_ylim(float(density.min()) / 1.5, float(density.max()) * 1.5)
     profile.legend()
-    for image, now in zip(images, density, strict=True):
+    for frame, now in zip(images, density, strict=True):
         picture.clear()
-        panels.draw_map(picture, image, norm)
+        panels.draw_map(picture, frame, norm)
         line.set_ydata(now)
         yield

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from daskbody.analysis import collision
 from daskbody.analysis.centres import find_centre
 from daskbody.analysis.plots import panels
+from daskbody.analysis.selection import species_in
 from daskbody.analysis.snapshots import AXES, first_snapshot
 from daskbody.analysis.weights import distances, effective_counts, lowest
 from daskbody.config.species import DARK_MATTER
@@ -51,6 +53,17 @@ class Merger:
         images = ds.nbody.projected_map(width, 260, along=along, smooth=True).compute()
         return images, LogNorm(float(images.max()) / 100, float(images.max()))
 
+    def distances(self, ds: xr.Dataset) -> dict[str, xr.DataArray]:
+        """Between the two haloes' centres, of each species that both have."""
+        parts = [ds.isel(particle=self.halo == h) for h in (0, 1)]
+        found = {}
+        for name in species_in(parts[0]):
+            if name in species_in(parts[1]):
+                first, second = (part.nbody.centre(species=name).position for part in parts)
+                found[name] = ((second - first) ** 2).sum("axis") ** 0.5
+        first, second = (part.nbody.centre().position for part in parts)
+        return found or {"all": ((second - first) ** 2).sum("axis") ** 0.5}
+
     def _draw_tracks(self, axes: Axes, ds: xr.Dataset) -> xr.Dataset | None:
         """The peaks of a head-on merger, which are returned; else the distance between the two centres."""
         axes.set_xlabel("time [Gyr]")
@@ -58,8 +71,10 @@ class Merger:
             # The paper's kernel of 100 kpc is a fortieth of its haloes' first separation.
             peaks = ds.nbody.peaks(halo=self.halo, width=np.linalg.norm(self.separation) / 40).compute()
         except InputError:
-            first, second = (ds.isel(particle=self.halo == h).nbody.centre().position for h in (0, 1))
-            axes.plot(ds.time, ((second - first) ** 2).sum("axis") ** 0.5, color=panels.ACCENT)
+            found = self.distances(ds)
+            for values, style in zip(found.values(), panels.species_styles(list(found)), strict=True):
+                axes.plot(ds.time, values, **style)
+            axes.legend()
             axes.set(title="Distance between the centres", ylabel="distance [kpc]", ylim=(0, None))
             return None
         for name, style in _styles(peaks).items():
@@ -75,10 +90,7 @@ class Merger:
         figure.set_size_inches(14, 7.6)
         top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 1.08])[:, 0]
         images, norm = self._maps(ds.isel(time=panels.spread(ds.sizes["time"], 4)))
-        row = list(top.subplots(1, images.sizes["time"], squeeze=False)[0])
-        drawn = [panels.draw_map(axes, image, norm) for axes, image in zip(row, images, strict=True)]
-        bar = top.colorbar(drawn[0], ax=row, label=panels.SURFACE_DENSITY, pad=0.01, shrink=0.9)
-        bar.outline.set_visible(False)
+        panels.draw_maps(top, list(images), norm, panels.time_labels(images.to_dataset()))
 
         grid = bottom.add_gridspec(1, 3, width_ratios=[3, 3, 2])
         tracks = bottom.add_subplot(grid[0])
@@ -111,9 +123,6 @@ class Merger:
             yield
 
 
-def _styles(peaks: xr.Dataset) -> dict[str, dict[str, str | None]]:
-    colours = panels.SPECIES_COLOURS
-    return {
-        name: {"color": colours[index % len(colours)], "label": name.replace("_", " ")}
-        for index, name in enumerate(peaks.species.values)
-    }
+def _styles(peaks: xr.Dataset) -> dict[str, dict[str, Any]]:
+    names = peaks.species.values.tolist()
+    return dict(zip(names, panels.species_styles(names), strict=True))

@@ -8,14 +8,21 @@ import xarray as xr
 from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
-from daskbody.analysis.plots import box, halo, orbits, panels
+from daskbody.analysis.plots import box, comparison, cosmological, halo, orbits, panels
 from daskbody.analysis.plots.merger import Merger
-from daskbody.analysis.settings import recorded
+from daskbody.analysis.settings import is_comoving, recorded
 from daskbody.core.constants import CM2_PER_G
 from daskbody.core.errors import InputError
 
 PICTURES, MOVIES = (".png", ".pdf", ".svg", ".jpg", ".jpeg"), (".gif", ".mp4")
 _MOST_FRAMES = 200
+_KINDS = {halo: "a halo", box: "a box", cosmological: "a cosmological box", orbits: "a few particles"}
+_COMPARISONS = {
+    halo: comparison.draw_haloes,
+    box: comparison.draw_boxes,
+    cosmological: comparison.draw_cosmological_boxes,
+    orbits: comparison.draw_orbits,
+}
 
 
 def check_output(path: Path, movie: bool) -> None:
@@ -37,7 +44,10 @@ def choose(ds: xr.Dataset) -> Any:
     settings = recorded(ds)
     if ds.sizes["particle"] < halo.FEWEST_PARTICLES:
         return orbits
-    if settings and (settings.box or {entry.kind for entry in settings.initial} == {"box"}):
+    if is_comoving(ds):
+        return cosmological
+    kinds = {entry.kind for entry in settings.initial} if settings else set()
+    if kinds == {"box"} or (settings and settings.box and ("box" in kinds or not settings.gravity.enabled)):
         return box
     return Merger.within(ds) or halo
 
@@ -53,17 +63,48 @@ def _caption(ds: xr.Dataset) -> str:
     return "  ·  ".join(parts)
 
 
-def save(ds: xr.Dataset, name: str, path: Path, movie: bool) -> None:
-    if ds.position.dims != ("time", "particle", "axis"):
-        raise InputError(f"{name} holds a sweep. Give the store of one of its runs.")
+def _figure(title: str, fontsize: int) -> Figure:
+    figure = Figure()
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.08)
+    figure.suptitle(title, x=0.008, ha="left", fontsize=fontsize, parse_math=False)
+    return figure
+
+
+def _require_snapshot(ds: xr.Dataset, name: str) -> None:
     if not ds.sizes["time"]:
         raise InputError(f"{name} holds no snapshot yet. Try again when the run has written one.")
+
+
+def compare(figure: Figure, runs: comparison.Runs) -> None:
+    """Draw runs of one kind together."""
+    chosen = {label: choose(run) for label, run in runs.items()}
+    kinds = {
+        label: "a merger" if isinstance(each, Merger) else _KINDS[each] for label, each in chosen.items()
+    }
+    first, kind = next(iter(kinds.items()))
+    for label, other in kinds.items():
+        if other != kind:
+            raise InputError(f"{first} is {kind} and {label} is {other}. Draw each by itself.")
+    if isinstance(chosen[first], Merger):
+        comparison.draw_mergers(figure, runs, chosen)
+    else:
+        _COMPARISONS[chosen[first]](figure, runs)
+
+
+def save_comparison(runs: comparison.Runs, title: str, path: Path) -> None:
+    for label, run in runs.items():
+        _require_snapshot(run, label)
+    with matplotlib.rc_context(panels.STYLE):
+        figure = _figure(title, 14)
+        compare(figure, runs)
+        figure.savefig(path, dpi=130)
+
+
+def save(ds: xr.Dataset, name: str, path: Path, movie: bool) -> None:
+    _require_snapshot(ds, name)
     summary = choose(ds)
     with matplotlib.rc_context(panels.STYLE):
-        figure = Figure()
-        figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.08)
-        title = f"{name}  ·  {_caption(ds)}"
-        figure.suptitle(title, x=0.008, ha="left", fontsize=11 if movie else 14, parse_math=False)
+        figure = _figure(f"{name}  ·  {_caption(ds)}", 11 if movie else 14)
         if not movie:
             summary.draw(figure, ds)
             figure.savefig(path, dpi=130)
