@@ -19,7 +19,7 @@ from daskbody.cluster.mailboxes import ABANDONED, MessagesLost
 from daskbody.cluster.peers import UNDELIVERED
 from daskbody.cluster.placement import Placement, place
 from daskbody.cluster.submission import Submission
-from daskbody.cluster.workers import LOOK_EVERY, WorkerSet
+from daskbody.cluster.workers import REFRESH_SECONDS, WorkerSet
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph, Key, Persisted
 
@@ -51,15 +51,15 @@ class DistributedExecutor:
         if not keep and not fetch:
             return [], []
         for _ in range(ATTEMPTS):
-            self._worker_set.look()
-            self._worker_set.hand_over()
+            self._worker_set.refresh()
+            self._worker_set.retire_expiring()
             _check_inputs(graph)
             try:
                 return self._attempt(graph, keep, fetch, self._worker_set.wait(1))
             except _Disturbed as disturbance:
                 reason = str(disturbance)
                 self._constants.clear()
-                self._worker_set.look(now=True)
+                self._worker_set.refresh(now=True)
                 if isinstance(disturbance.__cause__, MessagesLost):
                     self._equip_again()
         raise WorkLost(reason)
@@ -106,7 +106,7 @@ class DistributedExecutor:
     def _watch(self, finishing: Coroutine[Any, Any, list], check: Callable[[], None]) -> list:
         running = asyncio.run_coroutine_threadsafe(finishing, self._client.loop.asyncio_loop)
         try:
-            while not concurrent.futures.wait([running], LOOK_EVERY).done:
+            while not concurrent.futures.wait([running], REFRESH_SECONDS).done:
                 check()
             return running.result()
         finally:
@@ -114,7 +114,7 @@ class DistributedExecutor:
 
     def _check(self, graph: Graph, tag: str, workers: list[str], futures: Iterable[Future]) -> None:
         """A task would wait for ever if its worker has gone, or one of its senders, or a message."""
-        self._worker_set.look()
+        self._worker_set.refresh()
         _check_inputs(graph)
         if not set(workers) <= set(self._worker_set.present):
             raise _Disturbed

@@ -41,18 +41,18 @@ def connect(
         return nullcontext(Session(ThreadedExecutor(threads or usable_cores())))
     where = None if cluster is None else _parse_cluster(cluster)
 
-    from daskbody.cluster import remote
+    from daskbody.cluster import distributed_session
 
     box_size = config.box.size if config.box else None
     request = ClusterRequest(
         config.cluster, Path(store_path).absolute(), box_size, workers, threads, memory, say, stopping
     )
     if where is None:
-        return remote.on_a_client(request, client)
+        return distributed_session.on_a_client(request, client)
     if where == "local":
-        return remote.on_this_machine(request)
+        return distributed_session.on_this_machine(request)
     if where not in QUEUES:
-        return remote.on_a_scheduler(request, where)
+        return distributed_session.on_a_scheduler(request, where)
 
     from daskbody.cluster.queues.session import on_a_queue
 

@@ -1,6 +1,7 @@
 """Workers as processes on this machine."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -82,4 +83,7 @@ def _stop_signals_blocked() -> Iterator[None]:
 
 
 def log_tail(path: Path, lines: int = 8) -> str:
-    return "\n".join(f"  {line}" for line in path.read_text(errors="replace").splitlines()[-lines:])
+    """Without Dask's routine reports, which would bury the cause of a death."""
+    routine = re.compile(r" - distributed\S* - INFO - (?!.*(killed|exited|signal|Timed out|Reason))")
+    telling = [line for line in path.read_text(errors="replace").splitlines() if not routine.search(line)]
+    return "\n".join(f"  {line}" for line in telling[-lines:] or ["(no error)"])

@@ -101,7 +101,7 @@ class WorkerScaler:
             self._submit_from = now + RETRY_SECONDS
             self._say(f"{error}\nTrying again in {RETRY_SECONDS:.0f} s.")
 
-    def due_to_leave(self) -> list[str]:
+    def to_retire(self) -> list[str]:
         """Old workers whose successors have come, and expired ones that the others can do without."""
         leaving = self._working[: max(0, len(self._working) - self.size)]
         staying = self._working[len(leaving) :]
@@ -111,7 +111,7 @@ class WorkerScaler:
 
     def wants_checkpoint(self) -> bool:
         """True once for each worker that has outlived its lifetime with no other to take its particles."""
-        leaving = self.due_to_leave()
+        leaving = self.to_retire()
         expired = [
             self._jobs[n] for n in self._working if self._age(n) >= self._lifetime and n not in leaving
         ]
@@ -120,7 +120,7 @@ class WorkerScaler:
             job.checkpointed = True
         return wanted
 
-    def dismiss(self, names: Collection[str]) -> None:
+    def cancel(self, names: Collection[str]) -> None:
         for name in names:
             if self._jobs.pop(name, None):
                 self._launcher.cancel(name)
@@ -128,7 +128,7 @@ class WorkerScaler:
 
     def count_failed_start(self, name: str, why: str) -> None:
         """End a job that cannot work, and the run if that keeps happening."""
-        self.dismiss([name])
+        self.cancel([name])
         self._failed_starts += 1
         if self._failed_starts == 1:
             self._say(why)
@@ -148,7 +148,7 @@ class WorkerScaler:
                 if job.joined is not None and name not in self._working:
                     self._report_death(name, self._launcher.state(name), "The run is ending.")
         finally:
-            self.dismiss(list(self._jobs))
+            self.cancel(list(self._jobs))
 
     def _age(self, name: str) -> float:
         joined = self._jobs[name].joined
@@ -174,7 +174,7 @@ class WorkerScaler:
             self.count_failed_start(name, self._describe(name, "did not start", job.state))
         elif job.joined is not None and (job.state.ended or waited > RESTART_SECONDS):
             self._report_death(name, job.state, "It will be replaced.")
-            self.dismiss([name])
+            self.cancel([name])
 
     def _report_death(self, name: str, state: JobState, outcome: str) -> None:
         seen = time.time() - (self._clock() - (self._jobs[name].last_seen or 0.0))

@@ -38,9 +38,8 @@ def start_scheduler(host: str, dashboard_port: int, **options: Any) -> Iterator[
         add_to_menu()
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", "Port .* is already in use"
-                )  # The link has the port it got.
+                # The link that is printed has the port that it got.
+                warnings.filterwarnings("ignore", "Port .* is already in use")
                 cluster = SpecCluster(
                     scheduler={"cls": Scheduler, "options": {"port": 0, **options}},
                     security=security,

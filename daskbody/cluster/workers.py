@@ -14,7 +14,7 @@ from daskbody.cluster.scaling import WorkerScaler
 from daskbody.core.errors import InputError, RunError
 from daskbody.core.version import __version__
 
-LOOK_EVERY = 0.5  # seconds
+REFRESH_SECONDS = 0.5
 QUIET_WAIT = 5.0  # seconds for which a wait is not worth a message
 
 
@@ -35,16 +35,17 @@ class WorkerSet:
         self._show_wait = show_wait
         self._paths: tuple[Path, ...] = ()
         self._refusals: dict[str, str | None] = {}  # by address: why the worker is refused
-        self._looked = -LOOK_EVERY
+        self._refreshed = -REFRESH_SECONDS
 
     def require_path(self, *paths: Path) -> None:
         """A worker must see the first of these that exists when it comes. Scratch folders come and go."""
         self._paths = paths
         self._refusals.clear()
-        self.look(now=True)
+        self.refresh(now=True)
 
-    def look(self, now: bool = False) -> None:
-        if not now and time.monotonic() < self._looked + LOOK_EVERY:
+    def refresh(self, now: bool = False) -> None:
+        """Ask the scheduler for its workers, unless that was done a moment ago and `now` does not insist."""
+        if not now and time.monotonic() < self._refreshed + REFRESH_SECONDS:
             return
         listed = self._listed()
         self._refusals = {address: why for address, why in self._refusals.items() if address in listed}
@@ -56,47 +57,48 @@ class WorkerSet:
         }
         if self._scaler:
             self._scaler.update({worker["name"]: address for address, worker in self.present.items()})
-        self._looked = time.monotonic()
+        self._refreshed = time.monotonic()
 
-    def wait(self, at_least: int, better: int = 0, patience: float = 0.0) -> list[str]:
-        """The addresses of `at_least` workers, or of a `better` number within `patience` seconds more."""
-        began, told, enough_since = time.monotonic(), 0.0, None
-        wanted, told_of = max(at_least, better), ""
-        had_to_wait = len(self.present) < wanted
-        while len(self.present) < wanted:
+    def wait(self, at_least: int, wanted: int = 0, patience: float = 0.0) -> list[str]:
+        """The workers' addresses, once `wanted` have come, or `patience` seconds after `at_least` have."""
+        wanted = max(at_least, wanted)
+        if len(self.present) < wanted:
+            self._wait(at_least, wanted, patience)
+            self._show_wait(None)
+        return sorted(self.present, key=lambda address: (self.present[address]["host"], address))
+
+    def _wait(self, at_least: int, wanted: int, patience: float) -> None:
+        """Report when the queue's answer changes, and otherwise ever more seldom."""
+        began, enough_since = time.monotonic(), None
+        reported_at, reported_jobs = 0.0, ""
+        while (count := len(self.present)) < wanted:
             waited, jobs = time.monotonic() - began, self._scaler.describe_wait() if self._scaler else ""
-            if len(self.present) < at_least:
+            if count < at_least:
                 enough_since = None
             elif enough_since is None:
                 enough_since = waited
             elif waited > enough_since + patience:
-                start = f"Starting on {len(self.present)} of {better} workers. The others join later."
-                self._say(f"{start} {jobs}".strip())
-                break
+                self._say(f"Starting on {count} of {wanted} workers. The others join later. {jobs}".strip())
+                return
             if self._stopping():
                 raise KeyboardInterrupt
-            message = (
-                f"Waiting for workers: {len(self.present)} of {wanted} after {waited:.0f} s. {jobs}".strip()
-            )
+            message = f"Waiting for workers: {count} of {wanted} after {waited:.0f} s. {jobs}".strip()
             self._show_wait(message)
-            reminder_due = waited > min(told + 600, 4 * told)
-            if waited > told + QUIET_WAIT and (reminder_due or jobs != told_of):
-                told, told_of = waited, jobs
+            reminder_due = waited > min(reported_at + 600, 4 * reported_at)
+            if waited > reported_at + QUIET_WAIT and (reminder_due or jobs != reported_jobs):
+                reported_at, reported_jobs = waited, jobs
                 self._say(message)
             time.sleep(0.1)
-            self.look(now=waited < QUIET_WAIT)
-        if had_to_wait:
-            self._show_wait(None)
-        return sorted(self.present, key=lambda address: (self.present[address]["host"], address))
+            self.refresh(now=waited < QUIET_WAIT)
 
-    def hand_over(self) -> None:
+    def retire_expiring(self) -> None:
         """Move the particles off workers whose time is up, and end their jobs. Call it between graphs."""
-        names = self._scaler.due_to_leave() if self._scaler else []
+        names = self._scaler.to_retire() if self._scaler else []
         if self._scaler and names:
             leaving = [address for address, worker in self.present.items() if worker["name"] in names]
             self._client.retire_workers(leaving, close_workers=True)
-            self._scaler.dismiss(names)
-            self.look(now=True)
+            self._scaler.cancel(names)
+            self.refresh(now=True)
 
     def _listed(self) -> dict[str, dict[str, Any]]:
         client = self._client
@@ -118,7 +120,7 @@ class WorkerSet:
                 self._client.run(equip_worker, workers=fit)
                 self._client.run(start_timing, workers=fit)
         except OSError:
-            return  # One has just left. The next look asks the others again.
+            return  # One has just left. The next refresh asks the others again.
         for address, (installed, sees_path) in answers.items():
             name = workers[address]["name"]
             why = self._refusals[address] = _refusal(installed, sees_path, path)

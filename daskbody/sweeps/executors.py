@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from daskbody.sweeps.task import SweepTask, execute
 
 if TYPE_CHECKING:
-    from daskbody.cluster.remote import ClusterSession
+    from daskbody.cluster.distributed_session import DistributedSession
 
 
 class RunExecutor(Protocol):
@@ -48,24 +48,24 @@ class OnThreads(RunExecutor):
 class OnWorkers(RunExecutor):
     """A run is one long task, so its steps cost the scheduler nothing."""
 
-    def __init__(self, session: "ClusterSession") -> None:
+    def __init__(self, session: "DistributedSession") -> None:
         self.threads = session.executor.threads
         self._client, self._worker_set, self._scaler = session.client, session.worker_set, session.scaler
 
     def present(self) -> list[str]:
-        self._worker_set.look()
+        self._worker_set.refresh()
         return list(self._worker_set.present)
 
     def start(self, worker: str, task: SweepTask) -> Any:
         return self._client.submit(execute, task, key=f"run-{task.keepalive.name}", workers=[worker])
 
     def leaving(self) -> list[str]:
-        names = self._scaler.due_to_leave() if self._scaler else []
+        names = self._scaler.to_retire() if self._scaler else []
         return [address for address, worker in self._worker_set.present.items() if worker["name"] in names]
 
     def retire(self, worker: str) -> None:
         if self._scaler:  # The user's own workers are the user's to end.
-            self._scaler.dismiss([self._worker_set.present.pop(worker)["name"]])
+            self._scaler.cancel([self._worker_set.present.pop(worker)["name"]])
 
     def shrink(self, worker: str, unfinished: int) -> None:
         if self._scaler and 0 < unfinished < self._scaler.size and worker in self._worker_set.present:

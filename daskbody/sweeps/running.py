@@ -25,7 +25,7 @@ from daskbody.sweeps.planning import SweepPlan
 from daskbody.sweeps.progress import SweepProgress
 
 if TYPE_CHECKING:
-    from daskbody.cluster.remote import ClusterSession
+    from daskbody.cluster.distributed_session import DistributedSession
 
 
 def run_sweep(plan: SweepPlan, progress: bool) -> None:
@@ -98,7 +98,7 @@ def _run_executor(plan: SweepPlan, session: Session) -> RunExecutor:
         return OnThreads(executor.threads, min(executor.threads, _fitting_in_memory(plan)))
     each = session.memory and session.memory // executor.workers
     checks.check_memory(plan.most_particles, each, "a worker, which must hold a whole run of a sweep, has")
-    return OnWorkers(cast("ClusterSession", session))
+    return OnWorkers(cast("DistributedSession", session))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from cluster.runs import CHUNKS, DASKBODY, assert_bitwise_equal, snapshots, wait
 
 from daskbody import api
 from daskbody.cluster.scaling import WorkerScaler
-from daskbody.cluster.workers import LOOK_EVERY
+from daskbody.cluster.workers import REFRESH_SECONDS
 
 LOST = "Work was lost"
 
@@ -78,9 +78,11 @@ def test_workers_are_replaced_at_their_lifetime_and_no_work_is_lost(
         alive.append(sum(worker.is_running() for worker in first))
         if alive[-1]:  # Give the successors time to come before the run is over.
             wait_until(lambda: all(map(has_joined, workers_of())))
-            time.sleep(LOOK_EVERY)
+            time.sleep(REFRESH_SECONDS)
 
-    monkeypatch.setattr("daskbody.cluster.remote.WorkerScaler", partial(WorkerScaler, clock=clock))
+    monkeypatch.setattr(
+        "daskbody.cluster.distributed_session.WorkerScaler", partial(WorkerScaler, clock=clock)
+    )
     run(halo, store, each_step, ["cluster.lifetime=1 h"])
     assert max(alive) == 2 and alive[-2:] == [0, 0]
     assert LOST not in capsys.readouterr().err

@@ -90,7 +90,7 @@ def test_a_wrong_cluster_is_refused_and_leaves_nothing(cli, halo, tmp_path, monk
 
 
 def test_the_file_of_a_scheduler_that_has_ended_is_refused(cli, halo, tmp_path, monkeypatch):
-    monkeypatch.setattr("daskbody.cluster.remote.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("daskbody.cluster.distributed_session.CONNECT_SECONDS", 0.3)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"

@@ -69,7 +69,7 @@ def assert_nothing_is_left(session):
 
 
 def wait_for_two_workers(session):
-    session.worker_set.look(now=True)
+    session.worker_set.refresh(now=True)
     session.worker_set.wait(2)
 
 

@@ -132,5 +132,5 @@ def test_the_log_is_that_of_the_job(site, kind, name):
     site.submit(SUBMITTED[kind])
     for other in (name.replace("812", "1812"), "daskbody-812-900.err"):
         (site.request.logs / other).write_text("the long log of another job")
-    (site.request.logs / name).write_text("Killed")
+    (site.request.logs / name).write_text("Killed\n" + "12:00 - distributed.worker - INFO - Starting\n" * 9)
     assert site.launcher.log_excerpt("worker") == f"{Path(site.request.logs, name)} ends:\n  Killed"

@@ -54,9 +54,9 @@ def test_a_worker_is_replaced_as_soon_as_its_successor_has_come(queue):
     queue.pass_time(scaler, 640, 0, 1)
     assert len(queue.jobs) == 2
     queue.pass_time(scaler, 20, 0, 1)
-    assert len(queue.jobs) == 3 and scaler.due_to_leave() == []
+    assert len(queue.jobs) == 3 and scaler.to_retire() == []
     queue.pass_time(scaler, 1, 0, 1, 2)
-    assert scaler.due_to_leave() == ["daskbody-0"] and not scaler.wants_checkpoint()
+    assert scaler.to_retire() == ["daskbody-0"] and not scaler.wants_checkpoint()
 
 
 def test_workers_that_expire_together_while_their_successors_queue_ask_for_one_checkpoint(queue):
@@ -64,7 +64,7 @@ def test_workers_that_expire_together_while_their_successors_queue_ask_for_one_c
     queue.pass_time(scaler, 999, 0, 1)
     assert not scaler.wants_checkpoint()
     queue.pass_time(scaler, 2, 0, 1)
-    assert scaler.due_to_leave() == []
+    assert scaler.to_retire() == []
     assert [scaler.wants_checkpoint(), scaler.wants_checkpoint()] == [True, False]
 
 
@@ -73,7 +73,7 @@ def test_an_expired_worker_leaves_only_if_enough_young_ones_stay(queue, at_least
     scaler = queue.scaler(at_least=at_least)
     queue.pass_time(scaler, 600, 0)
     queue.pass_time(scaler, 401, 0, 1)
-    assert scaler.due_to_leave() == leaving
+    assert scaler.to_retire() == leaving
     assert scaler.wants_checkpoint() == (not leaving)
 
 

@@ -9,6 +9,7 @@ import small_runs
 from small_runs import assert_bitwise_equal, contents_of, open_plainly
 
 import daskbody
+from daskbody.cluster.session import Session
 from daskbody.io.store.lock import Lock
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskbody.AccuracyWarning")
@@ -31,6 +32,13 @@ def test_each_point_of_the_dataset_is_the_run_with_those_settings(sweep, folder,
     assert json.loads(ds.config.sel(point).item()) == alone.attrs["config"]
     for measure in (lambda d: d.nbody.density_profile(bins=BINS), lambda d: d.nbody.energy_drift()):
         np.testing.assert_array_equal(measure(ds).sel(point), measure(alone))
+
+
+def test_the_dashboard_is_told_of_each_run(sweep, monkeypatch):
+    shown = []
+    monkeypatch.setattr(Session, "observe_sweep", lambda _, rows: shown.append([row.status for row in rows]))
+    assert sweep("seed=1,2", flags=["--threads", 1]).status == 0
+    assert (shown[0], shown[-1]) == (["running", "waiting"], ["finished", "finished"])
 
 
 def test_runs_of_other_sizes_times_and_variables_are_padded(sweep, folder):

@@ -8,9 +8,9 @@ from typing import Any
 
 from dask.utils import format_bytes
 
+from daskbody.cluster.distributed_session import DistributedSession
 from daskbody.cluster.queues.launcher import QueueLauncher
 from daskbody.cluster.queues.request import JOB_CLASSES, JobRequest, job_request, site_setting
-from daskbody.cluster.remote import ClusterSession
 from daskbody.cluster.scaling import WorkerScaler
 from daskbody.cluster.scheduler import LOOPBACK, interface_address, own_address, start_scheduler, worker_keys
 from daskbody.cluster.session import ClusterRequest
@@ -18,7 +18,7 @@ from daskbody.core.errors import InputError
 
 
 @contextmanager
-def on_a_queue(request: ClusterRequest, kind: str) -> Iterator[ClusterSession]:
+def on_a_queue(request: ClusterRequest, kind: str) -> Iterator[DistributedSession]:
     settings, say = request.settings, request.say
     job = job_request(kind, settings, request.store, request.threads)
     submit = JOB_CLASSES[kind].submit_command
@@ -45,7 +45,9 @@ def on_a_queue(request: ClusterRequest, kind: str) -> Iterator[ClusterSession]:
         if host == LOOPBACK and not (job.interface or settings.scheduler_host):
             say("Only this machine can reach the scheduler. For jobs on other nodes, set cluster.interface.")
         own_keys = None if site_setting(kind, "shared-temp-directory") else keys
-        session = ClusterSession(request, client, scaler, job.cores, workers * job.particle_memory, own_keys)
+        session = DistributedSession(
+            request, client, scaler, job.cores, workers * job.particle_memory, own_keys
+        )
         with session:
             yield session
 

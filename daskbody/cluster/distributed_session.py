@@ -20,12 +20,7 @@ from daskbody.cluster.dashboard.plugin import PAGE_PATH
 from daskbody.cluster.executor import DistributedExecutor
 from daskbody.cluster.local import LocalLauncher
 from daskbody.cluster.scaling import WorkerScaler
-from daskbody.cluster.scheduler import (
-    KEYS_PREFIX,
-    LOOPBACK,
-    start_scheduler,
-    worker_keys,
-)
+from daskbody.cluster.scheduler import KEYS_PREFIX, LOOPBACK, start_scheduler, worker_keys
 from daskbody.cluster.session import ClusterRequest, Session, SweepRow
 from daskbody.cluster.workers import WorkerSet
 from daskbody.core.errors import InputError, RunError
@@ -37,7 +32,7 @@ CONNECT_SECONDS = 10
 MOST_WORKERS_PER_CORE = 8
 
 
-class ClusterSession(Session):
+class DistributedSession(Session):
     """Leaving its `with` block tells the dashboard how the run has ended."""
 
     executor: DistributedExecutor
@@ -58,7 +53,7 @@ class ClusterSession(Session):
         self.worker_set = worker_set
         self._at_least = scaler.at_least if scaler else 1
         if not scaler:
-            worker_set.look(now=True)
+            worker_set.refresh(now=True)
             worker_set.wait(request.workers or 1)
         threads = threads or min(worker["nthreads"] for worker in worker_set.present.values())
         workers = scaler.size if scaler else len(worker_set.present)
@@ -100,7 +95,7 @@ class ClusterSession(Session):
                 f"Workers were lost {self._losses} times, and the run got no further. They may be short of "
                 "memory: resume with more --workers, more --chunks, or --set cluster.memory=…"
             )
-        self.worker_set.look(now=True)
+        self.worker_set.refresh(now=True)
         self.worker_set.wait(self._at_least)
 
     def _announce_dashboard(self) -> None:
@@ -115,7 +110,7 @@ class ClusterSession(Session):
 
 
 @contextmanager
-def on_this_machine(request: ClusterRequest) -> Iterator[ClusterSession]:
+def on_this_machine(request: ClusterRequest) -> Iterator[DistributedSession]:
     cores = usable_cores()
     workers = request.workers or max(1, cores // request.threads if request.threads else min(2, cores))
     threads = request.threads or max(1, cores // workers)
@@ -129,16 +124,15 @@ def on_this_machine(request: ClusterRequest) -> Iterator[ClusterSession]:
         worker_keys(client.security, None) as keys,
     ):
         launcher = LocalLauncher(client.scheduler.address, threads, keys)
-        with closing(
-            WorkerScaler(launcher, workers, workers, request.settings.lifetime, request.say)
-        ) as scaler:
+        scaler = WorkerScaler(launcher, workers, workers, request.settings.lifetime, request.say)
+        with closing(scaler):
             scaler.start()
-            with ClusterSession(request, client, scaler, threads, MEMORY_LIMIT) as session:
+            with DistributedSession(request, client, scaler, threads, MEMORY_LIMIT) as session:
                 yield session
 
 
 @contextmanager
-def on_a_scheduler(request: ClusterRequest, where: str | Path) -> Iterator[ClusterSession]:
+def on_a_scheduler(request: ClusterRequest, where: str | Path) -> Iterator[DistributedSession]:
     address = _address_in(where) if isinstance(where, Path) else where
     with silence_logging_cmgr(logging.CRITICAL):
         try:
@@ -152,10 +146,10 @@ def on_a_scheduler(request: ClusterRequest, where: str | Path) -> Iterator[Clust
 
 
 @contextmanager
-def on_a_client(request: ClusterRequest, client: Client) -> Iterator[ClusterSession]:
+def on_a_client(request: ClusterRequest, client: Client) -> Iterator[DistributedSession]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError(f"client = {client!r}: give an open, synchronous distributed.Client.")
-    with ClusterSession(request, client, threads=request.threads) as session:
+    with DistributedSession(request, client, threads=request.threads) as session:
         yield session
 
 
