@@ -11,7 +11,6 @@ from daskbody.analysis.centres import find_centre
 from daskbody.analysis.snapshots import Output, coordinate, map_snapshots, with_errors
 from daskbody.analysis.weights import effective_counts, enclosed_mass_error, norms, sums_within
 from daskbody.core.constants import G
-from daskbody.parsing import quantities
 from daskbody.physics.external import Field, build_field
 
 _FEWEST_PARTICLES = 10  # Within R_max. Closer in, one particle that happens to lie at the centre would win.
@@ -84,20 +83,23 @@ def _external_speeds_squared(ds: xr.Dataset, centre: xr.DataArray, radii: np.nda
 
     A uniform pull cancels in that average, so a satellite is left with its host's tides.
     """
+    fields = settings.per_run(ds, lambda run: build_field(run.external), object)
+    by_run: list[Field | None] = list(fields.values.flat)
+    runs = xr.DataArray(np.arange(fields.size).reshape(fields.shape), dims=fields.dims)
 
-    def external_speeds(centre: np.ndarray, field: Field | None, time: float) -> np.ndarray:
+    def external_speeds(centre: np.ndarray, run: int, time: float) -> np.ndarray:
+        field = by_run[run]
         if field is None or not np.isfinite(centre).all():
             return np.zeros_like(radii)
         points = centre + radii[:, None, None] * _RING
         acceleration = field.at(float(time)).acceleration(points.reshape(-1, 3)).reshape(points.shape)
         return -radii * (acceleration * _RING).sum(axis=-1).mean(axis=-1)
 
-    fields = settings.per_run(ds, lambda run: build_field(run.external), object)
-    time = quantities.labelled("time", xr.DataArray(ds["time"].variable.to_base_variable()), "time")
+    time = xr.DataArray(ds["time"].variable.to_base_variable())
     return xr.apply_ufunc(
         external_speeds,
         centre,
-        fields,
+        runs,
         time,
         input_core_dims=[["axis"], [], []],
         output_core_dims=[["radius"]],

@@ -149,3 +149,11 @@ def test_a_forked_child_computes_after_its_parent_has(run):
         np.testing.assert_array_equal(ours.recv(), expected)
     finally:
         child.kill()
+
+
+def test_an_expanding_box_has_an_energy_drift_only_with_what_the_expansion_took():
+    ds = totals(kinetic_energy=[1.0, 50.0], potential_energy=[-2.0, -150.0], scale_factor=[0.1, 1.0])
+    with pytest.raises(InputError, match="Layzer-Irvine"):
+        ds.nbody.energy_drift()
+    drift = ds.assign(expansion_energy=("time", [0, -101.0])).nbody.energy_drift()
+    np.testing.assert_allclose(drift, [0, 2 / 200])

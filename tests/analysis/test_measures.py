@@ -1,5 +1,7 @@
 """V_max, half-mass radii, projected masses, slopes, shapes and rotation curves of known samples."""
 
+import json
+
 import numpy as np
 import pytest
 from analysis.samples import FAR, G, dataset, directions, settings
@@ -86,6 +88,14 @@ def test_the_rotation_curve_adds_a_growing_disc_in_quadrature(hernquist):
         abs(found.circular_speed - np.sqrt(of_disc + of_halo)) < 0.1 + 3.5 * found.circular_speed_error
     ).all()
     np.testing.assert_allclose(found.species_speed.sel(species="stars")[0] ** 2, of_halo / 4, rtol=0.08)
+
+
+def test_each_run_of_a_sweep_has_its_own_external_potential(hernquist):
+    holes = [[{"kind": "point_mass", "mass": f"{mass} Msun"}] if mass else [] for mass in (0, 1e9, 4e9)]
+    sweep = dataset(hernquist[:100]).expand_dims(hole=3).chunk()
+    sweep["config"] = "hole", np.array([json.dumps(settings(external=each)) for each in holes], object)
+    found = sweep.nbody.rotation_curve(1, centre=[0, 0, 0]).external_speed.isel(time=0)
+    np.testing.assert_allclose(found, np.sqrt(G * 1e9) * np.arange(3))
 
 
 def test_a_distant_host_adds_only_its_tides_to_a_satellites_rotation_curve(halo):
