@@ -69,7 +69,8 @@ def energy_drift(ds: xr.Dataset) -> xr.DataArray:
             "An expanding box does not conserve energy, and this dataset lacks what the expansion took. "
             'The error of the Layzer-Irvine equation is ds.attrs["energy_error"].'
         )
-    kinetic, potential = _internal_kinetic_energy(ds), ds.get("potential_energy", 0)
+    kinetic = _internal_kinetic_energy(ds)
+    potential: Any = ds.get("potential_energy", 0)
     energy = kinetic + potential + ds.get("dissipated_energy", 0)
     for name in sorted(set(GAINS) & set(ds.variables)):
         energy = energy - ds[name].fillna(0)  # A sweep has NaN for the runs that lack it.
