@@ -14,7 +14,7 @@ from daskbody.config import load
 from daskbody.sweeps.grid import build_manifest
 
 COMMANDS = typer.main.get_command(app).commands
-TARGETS = re.findall(r"^([a-z]+):", (ROOT / "Makefile").read_text(), re.M)
+TARGETS = re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.M)
 FOLDERS = ("benchmarks/", "deploy/", "notebooks/", "tests/", ".ci/")
 
 
