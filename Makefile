@@ -21,7 +21,7 @@ install: $(VENV)/.has-run
 test: $(VENV)/.has-test kernels
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --ignore tests/sites $(ARGS)
 
-# Real job queues and a browser. They mostly wait.
+# Real job queues, separate hosts and a browser. They mostly wait.
 test-sites: $(VENV)/.has-dev kernels
 	$(BIN)/python -m pytest -n 3 --dist loadfile tests/sites $(ARGS)
 

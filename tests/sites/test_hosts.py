@@ -3,8 +3,8 @@
 import os
 import subprocess
 
-from cluster.hosts import INTERFACE, SUBNET, TOOLS, bridged_hosts
 from cluster.runs import DASKBODY, assert_bitwise_equal, results, snapshots, wait_until
+from sites.hosts import INTERFACE, SUBNET, TOOLS, bridged_hosts
 
 import daskbody
 
@@ -17,15 +17,12 @@ CHANGES = [
 ]
 
 
-def test_a_run_that_loses_a_hosts_link_ends_as_an_undisturbed_one(require, halo, tmp_path):
+def test_a_run_that_loses_a_hosts_link_ends_as_an_undisturbed_one(require, site_folder, halo, tmp_path):
     require(*TOOLS)
-    allowed = os.geteuid() == 0 and subprocess.run(["unshare", "--net", "true"]).returncode == 0
-    require(given=allowed, otherwise="needs root's right to make network namespaces")
-    calm, store, queue = tmp_path / "calm.zarr", tmp_path / "run.zarr", tmp_path / "queue"
+    calm, store, queue = tmp_path / "calm.zarr", tmp_path / "run.zarr", site_folder
     daskbody.run(daskbody.config.load(halo, CHANGES), calm, chunks=HOSTS, threads=1, progress=False)
     flags = ["--cluster", "slurm", "--workers", HOSTS, "--threads", 1, "--chunks", HOSTS]
     flags += [word for change in CHANGES for word in ("--set", change)]
-    queue.mkdir()
     with (
         bridged_hosts(queue, HOSTS) as (login, nodes),
         login.start(*DASKBODY, "run", halo, "-o", store, *flags, stderr=subprocess.PIPE, cwd=queue) as driver,
