@@ -5,8 +5,7 @@ import numpy as np
 from daskbody import config
 from daskbody.core.batch import Batch
 from daskbody.core.constants import G
-from daskbody.engine import step
-from daskbody.engine.chunk import PARTICLE_ARRAYS
+from daskbody.engine import start, step
 from daskbody.engine.parameters import make_parameters
 from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
@@ -30,11 +29,11 @@ def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=
     count = len(position)
     settings["time"] = {"end": "1 Gyr"} | settings.get("time", {})
     loaded = config.load(settings)
-    rules = make_parameters(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
+    parameters = make_parameters(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
     mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
     batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
     executor = executor or ThreadedExecutor(threads)
-    return executor, step.start(executor, rules, [Persisted(("batch", 0, 0), batch)], chunks)
+    return executor, start.from_batches(executor, parameters, [Persisted(("batch", 0, 0), batch)], chunks)
 
 
 def evolve(executor, state, end):
@@ -47,7 +46,9 @@ def by_id(state):
     """The particle arrays of all chunks, a row a particle."""
     chunks = [held.payload for held in state.chunks]
     order = np.argsort(np.concatenate([chunk.id for chunk in chunks]))
-    joined = {name: np.concatenate([getattr(c, name) for c in chunks], axis=-1) for name in PARTICLE_ARRAYS}
+    joined = {
+        name: np.concatenate([getattr(c, name) for c in chunks], axis=-1) for name in chunks[0].arrays()
+    }
     return {name: array.T[order] for name, array in joined.items()}
 
 

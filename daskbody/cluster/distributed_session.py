@@ -77,7 +77,7 @@ class DistributedSession(Session):
         self.worker_set.started = True
 
     def observe(self, state: Any, progress: Any) -> None:
-        self.executor.chunks = len(state.chunks)
+        self.executor.chunks = state.decomposition.chunks
         if state.clock.steps > self._furthest_step:
             self._furthest_step, self._losses = state.clock.steps, 0
         self._feed.show_step(self.executor, state, progress)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from daskbody.config.fields import (
+    Density,
     DerivingSection,
     Duration,
     Integer,
@@ -47,6 +48,7 @@ class Gravity(Section):
     mesh: Annotated[Integer, Field(ge=16, le=8192)] | None = None
     opening_angle: Annotated[Number, Field(ge=0, le=1)] = OPENING_ANGLE
     step_accuracy: Annotated[PositiveNumber, Field(le=1)] = 0.025
+    step_rule: Literal["tidal", "acceleration"] = "tidal"
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -92,6 +94,7 @@ class Timing(DerivingSection):
     end_redshift: Redshift | None = None
     max_step: Interval | None = None
     step: Interval | None = None
+    stop_at_density: Density | None = None
     max_step_ln_a: Annotated[Number, Field(ge=1e-6, le=1)] | None = None
 
     alternatives = (("max_step", "step"), ("end", "end_redshift"))

@@ -1,19 +1,24 @@
-"""The particles of one region of space."""
+"""The particles of one region of space, or of one island."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from daskbody.core.batch import Batch
+from daskbody.engine.counters import Outcome
 from daskbody.engine.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """All that lasts from step to step. Particles run along the last axis, and no array is ever changed."""
+    """All that lasts from step to step. Particles run along the last axis.
 
-    position: np.ndarray  # (3, n); in a periodic box it may have left the box since the tree was built
+    Once a step has ended none of its arrays changes. The next step works on copies.
+    """
+
+    position: np.ndarray  # (3, n); in a periodic box it may have left the box since the last sort
     velocity: np.ndarray  # (3, n), at the time of `position`
     acceleration: np.ndarray  # (3, n) float32, from the start of each particle's step
     potential: np.ndarray  # float32, likewise
@@ -25,31 +30,39 @@ class Chunk:
     kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
     step: np.ndarray  # float32: the present or the finished step, in top steps
     wanted: np.ndarray  # float32: the longest step that accuracy allows, in Gyr
+    # Only while an island takes its own steps, from the particles outside it; both float32:
+    outer_tidal: np.ndarray | None = None  # their Σ m/r³
+    outer_density: np.ndarray | None = None  # their share of 1/kernel_size³; NaN if the size is not to change
+
     links: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int32))  # empty until sorted
-    wear: int = 0  # work done since the tree was built
-    tally: np.ndarray | None = None  # of the scattering in the step that made it; reported, and not saved
+    work_since_sort: int = 0  # in gravity's interactions
+    outcome: Outcome | None = None  # of the step that made it; reported, and not saved
 
     def __len__(self) -> int:
         return len(self.mass)
 
+    def arrays(self) -> dict[str, Any]:
+        """Those that it has for each particle."""
+        return {name: array for name in _PARTICLE_ARRAYS if (array := getattr(self, name)) is not None}
 
-PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk) if entry.name not in ("links", "wear", "tally"))
+
+_PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk)[:-3])
 
 
-def from_batch(batch: Batch, rules: Parameters) -> Chunk:
+def from_batch(batch: Batch, parameters: Parameters) -> Chunk:
     count = len(batch)
     return Chunk(
         position=np.array(batch.position.T, np.float64, order="C"),
         velocity=np.array(batch.velocity.T, np.float64, order="C"),
         acceleration=np.zeros((3, count), np.float32),
         potential=np.zeros(count, np.float32),
-        mass=batch.mass.astype(np.float64),
+        mass=np.array(batch.mass, np.float64),
         id=batch.id.astype(np.int64),
         species=batch.species.astype(np.uint8),
         component=batch.component.astype(np.uint16),
-        support=np.array(rules.supports, np.float32)[batch.species],
-        # Any size will do until the first search.
-        kernel_size=np.array(rules.scatters, np.float32)[batch.species],
+        support=np.array(parameters.supports, np.float32)[batch.species],
+        # Any size will do until the first search. A massless tracer does not scatter.
+        kernel_size=np.array(parameters.scatters, np.float32)[batch.species] * (batch.mass > 0),
         step=np.zeros(count, np.float32),
         wanted=np.full(count, np.inf, np.float32),
     )
@@ -73,31 +86,30 @@ def to_batch(chunk: Chunk, box_size: float | None) -> Batch:
 
 
 def to_arrays(chunk: Chunk) -> dict[str, np.ndarray]:
-    arrays = {name: getattr(chunk, name) for name in PARTICLE_ARRAYS}
-    return arrays | {"links": chunk.links.T, "wear": np.array([chunk.wear], np.int64)}
+    """As a checkpoint holds it, under the names of format 1."""
+    return chunk.arrays() | {"links": chunk.links.T, "wear": np.array([chunk.work_since_sort], np.int64)}
 
 
 def from_arrays(arrays: dict[str, np.ndarray]) -> Chunk:
-    particles = {name: np.require(arrays[name], requirements=["C", "A", "W"]) for name in PARTICLE_ARRAYS}
-    return Chunk(**particles, links=arrays["links"].T.copy(), wear=int(arrays["wear"][0]))
+    particles: dict[str, Any] = {
+        name: np.require(arrays[name], requirements=["C", "A", "W"])
+        for name in _PARTICLE_ARRAYS
+        if name in arrays
+    }
+    return Chunk(**particles, links=arrays["links"].T.copy(), work_since_sort=int(arrays["wear"][0]))
 
 
-def take(source: np.ndarray, chosen: np.ndarray, target: np.ndarray) -> None:
-    """Copy the chosen particles. Row by row and unchecked, NumPy does so without a buffer."""
-    for old, new in zip(np.atleast_2d(source), np.atleast_2d(target), strict=True):
-        old.take(chosen, out=new, mode="clip")
+def select(chunk: Chunk, chosen: np.ndarray) -> Chunk:
+    """An unsorted chunk of the listed particles."""
+    return Chunk(**{name: array.take(chosen, axis=-1) for name, array in chunk.arrays().items()})
 
 
-def assemble(parts: Sequence[tuple[Chunk, np.ndarray | None]]) -> Chunk:
-    """An unsorted chunk from the listed particles of each part, or from all where there is no list."""
-    ends = np.cumsum([0, *(len(chunk) if chosen is None else len(chosen) for chunk, chosen in parts)])
-    arrays = {}
-    for name in PARTICLE_ARRAYS:
-        like = getattr(parts[0][0], name)
-        arrays[name] = np.empty((*like.shape[:-1], ends[-1]), like.dtype)
-        for (chunk, chosen), start, stop in zip(parts, ends, ends[1:], strict=False):
-            if chosen is None:
-                arrays[name][..., start:stop] = getattr(chunk, name)
-            else:
-                take(getattr(chunk, name), chosen, arrays[name][..., start:stop])
-    return Chunk(**arrays)  # type: ignore[arg-type]
+def concatenate(parts: Sequence[Chunk]) -> Chunk:
+    """An unsorted chunk of them all. A single part is not copied."""
+    if len(parts) == 1:
+        return parts[0]
+    names = parts[0].arrays()
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in names
+    }
+    return Chunk(**arrays)

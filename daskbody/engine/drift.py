@@ -1,118 +1,204 @@
-"""The first stage of a step: a chunk drifts, fits its tree and sizes its kernels as far as it can alone."""
+"""Moves a chunk's particles to the end of the step, takes in those that have arrived, and fits the tree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S
-from daskbody.engine import trees
-from daskbody.engine.chunk import PARTICLE_ARRAYS, Chunk, take, wrapped
+from daskbody.engine import sorting, trees
+from daskbody.engine.chunk import Chunk, concatenate, wrapped
+from daskbody.engine.counters import Counters, Outcome
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.timeline import StepInfo
+from daskbody.engine.sorting import Cube
+from daskbody.engine.step_info import StepInfo
+from daskbody.engine.timeline import TICKS
 from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
 from daskbody.execution.threads import parallel_map, ranges
-from daskbody.kernels import leapfrog, neighbours
+from daskbody.kernels import leapfrog
 from daskbody.kernels.tree import Tree
 
-# A refitted tree is right but grows slower as its particles mix. It is built anew once it has served
-# about as much work as building costs. Work is counted in particle interactions, never timed.
-UPDATE_WORK = 1500
-_BUILD_WORK = 300
-_LARGE = 4_000_000  # particles: the arrays of a larger chunk get pages of their own
+# A refitted tree is right but grows slower as its particles mix. They are sorted anew once it has served
+# about as much work as sorting costs. Work is counted in gravity's interactions, never timed.
+UPDATE_WORK = 700
+_SORT_WORK = 140
+_LARGE = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
+_CHANGING = ("velocity", "acceleration", "potential", "step", "wanted")  # in place, later in the step
+_NOTHING = Counters()
 
 
-@dataclass(frozen=True)
-class Drifted:
+@dataclass
+class ChunkInStep:
+    """A chunk on its way through one step. One task at a time owns it, and changes it in place."""
+
+    number: int
     chunk: Chunk
     tree: Tree
     active: np.ndarray  # int32, ascending
-    seekers: np.ndarray  # the active particles that scatter
     fastest: float  # the highest speed of a scattering particle about the run's mean velocity
+    counters: Counters = _NOTHING
+    field: np.ndarray | None = None  # (active, COLUMNS) float32: gravity so far, as in `kernels.field`
+    work: int = 0  # gravity's interactions
+    partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
+    island_cost: float = 0.0
 
 
-def drift(chunk: Chunk, rules: Parameters, moment: StepInfo) -> Drifted:
-    keep_freed_memory()
-    if moment.now.steps == 0 or len(chunk) > _LARGE:
-        return_freed_memory()
-    arrays, fastest = _moved(chunk, rules, moment)
-    is_active = arrays["step"] <= moment.now.longest_active
-    links, wear = chunk.links, chunk.wear
-    if not len(links) or wear + UPDATE_WORK * np.count_nonzero(is_active) > _BUILD_WORK * len(chunk):
-        links, wear = _sort(arrays, rules, moment), 0
-        is_active = arrays["step"] <= moment.now.longest_active
-    chunk = Chunk(**arrays, links=links, wear=wear)
-    tree = trees.bare_tree(links, chunk.position, chunk.mass, chunk.support, chunk.kernel_size)
-    # Few particles make lumpy nodes and cost little, so they get a narrower angle.
-    angle = rules.opening_angle * min(max(np.sqrt(moment.particles / 25_000), 0.3), 1.0)
-    trees.fit(tree, angle, moment.total_mass, moment.threads)
-    active = np.flatnonzero(is_active).astype(np.int32)
-    seekers = active if all(rules.scatters) else active[chunk.kernel_size[active] > 0]
-    drifted = Drifted(
-        chunk, _with_sizes(tree, chunk, moment) if rules.scattering else tree, active, seekers, fastest
+def drift(
+    number: int,
+    chunk: Chunk,
+    leaving: np.ndarray | None,
+    arrivals: Sequence[Chunk | None],
+    parameters: Parameters,
+    info: StepInfo,
+) -> ChunkInStep:
+    if info.parent is None:
+        keep_freed_memory()
+        if info.first or len(chunk) > _LARGE:
+            return_freed_memory()
+    time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
+    expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
+    worn = time > 0 and expected_work > _SORT_WORK * len(chunk)
+    if arrived or leaving is not None or worn or not len(chunk.links):
+        cube = info.decomposition.cube if info.chunks > 1 else None
+        chunk = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
+    else:
+        chunk = _moved_copy(chunk, time, threads)
+
+    def begin(span: tuple[int, int]) -> None:
+        leapfrog.drift_velocities(chunk.velocity, chunk.acceleration, time, *span)
+        leapfrog.begin_steps(chunk.step, chunk.wanted, info.now.top_step, info.before.longest_active, *span)
+
+    if info.ends_all_steps:
+        chunk.step[:] = info.now.elapsed / TICKS % np.maximum(chunk.step, 1 / TICKS).astype(np.float64)
+    elif time:
+        parallel_map(begin, ranges(len(chunk), threads), threads)
+    own = with_tree(number, chunk, parameters, info)
+    updates = len(own.active) if time else 0
+    own.counters = Counters(updates, growth_energy=_growth_energy(chunk, parameters, info))
+    return own
+
+
+def _expected_active(chunk: Chunk, info: StepInfo) -> int:
+    """From a sample, by the steps that the particles want."""
+    if info.longest_active == 1:
+        return len(chunk)
+    stride = len(chunk) // 1024 + 1
+    return stride * int(
+        np.count_nonzero(chunk.wanted[::stride] < 2 * info.longest_active * info.now.top_step)
     )
-    return size_kernels(drifted, None, rules, moment) if rules.scattering else drifted
 
 
-def _moved(chunk: Chunk, rules: Parameters, moment: StepInfo) -> tuple[dict[str, np.ndarray], float]:
-    position, velocity, step = np.empty_like(chunk.position), np.empty_like(chunk.velocity), chunk.step.copy()
-    old, time = (chunk.position, chunk.velocity), moment.duration * KM_PER_S
+def _positions(parts: Sequence[Chunk], time: float, period: float, threads: int) -> tuple[np.ndarray, Cube]:
+    """Of all parts after `time`, end to end, and a cube around them."""
+    pieces, length = [], 0
+    for part in parts:
+        pieces += [(part, length, span) for span in ranges(len(part), threads)]
+        length += len(part)
+    position, bounds = np.empty((3, length)), np.empty((len(pieces) + 1, 2, 3))
+    bounds[:, 0], bounds[:, 1] = np.inf, -np.inf
 
-    def move(span: tuple[int, int]) -> float:
-        part = slice(*span)
-        leapfrog.begin_steps(
-            step[part], chunk.wanted[part], moment.now.top_step, moment.before.longest_active
+    def move(k: int) -> None:
+        part, shift, (start, stop) = pieces[k]
+        leapfrog.drift_positions(
+            part.position, part.velocity, part.acceleration, time, start, stop, position, shift, bounds[k]
         )
-        leapfrog.drift(old, chunk.acceleration, time, *span, (position, velocity))
-        if not rules.scattering:
-            return 0.0
-        return leapfrog.highest_speed(velocity, chunk.kernel_size, moment.mean_velocity, *span)
+        if period:
+            position[:, shift + start : shift + stop] = wrapped(
+                position[:, shift + start : shift + stop], period
+            )
 
-    fastest = max(parallel_map(move, ranges(len(chunk), moment.threads), moment.threads), default=0.0)
-    arrays = {name: getattr(chunk, name) for name in PARTICLE_ARRAYS}
-    return arrays | {"position": position, "velocity": velocity, "step": step}, fastest
-
-
-def _sort(arrays: dict[str, np.ndarray], rules: Parameters, moment: StepInfo) -> np.ndarray:
-    """Replace the arrays by sorted ones, freeing each old one at once. Returns the new tree's links."""
-    arrays["position"] = wrapped(arrays["position"], rules.period)
-    cube = moment.cube or trees.cube_around(arrays["position"])
-    order, links = trees.arrange(arrays["position"], cube, moment.threads)
-
-    def reorder(name: str) -> None:
-        old, arrays[name] = arrays[name], np.empty_like(arrays[name])
-        take(old, order, arrays[name])
-
-    parallel_map(reorder, PARTICLE_ARRAYS, moment.threads)
-    return links
+    parallel_map(move, range(len(pieces)), threads)
+    if period:
+        return position, (0.0, 0.0, 0.0, period)
+    return position, sorting.cube_between(bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0))
 
 
-def _with_sizes(tree: Tree, chunk: Chunk, moment: StepInfo) -> Tree:
-    return trees.with_kernel_sizes(
-        tree, chunk.kernel_size, chunk.step, moment.now.longest_active, moment.threads
-    )
+def _moved_copy(chunk: Chunk, time: float, threads: int) -> Chunk:
+    """In the old order, and not wrapped: the old tree still serves."""
+    arrays = chunk.arrays()
+    copies = parallel_map(np.copy, [arrays[name] for name in _CHANGING], threads if len(chunk) > 16384 else 1)
+    arrays.update(zip(_CHANGING, copies, strict=True), position=_positions([chunk], time, 0.0, threads)[0])
+    return Chunk(**arrays, links=chunk.links, work_since_sort=chunk.work_since_sort)
 
 
-def size_kernels(drifted: Drifted, foreign: Tree | None, rules: Parameters, moment: StepInfo) -> Drifted:
-    """New kernel sizes for the active particles.
+def sorted_copy(
+    parts: Sequence[Chunk],
+    period: float,
+    threads: int,
+    leaving: np.ndarray | None = None,
+    time: float = 0.0,
+    cube: Cube | None = None,
+) -> Chunk:
+    """One chunk of all parts in Hilbert order, with its positions as they are after `time`.
 
-    Without `foreign` particles a size can only come out too large, so it tells how far to look for them.
+    The first part should be the largest, and `leaving` lists those of its particles that are left out.
     """
-    if not len(drifted.seekers):
-        return drifted
-    tree, sizes, refining = drifted.tree, drifted.chunk.kernel_size.copy(), foreign is not None
+    own, arrived = parts[0], concatenate(parts[1:]) if len(parts) > 1 else None
+    if arrived and not len(own):
+        own, arrived = arrived, None
+    position, around = _positions([own, arrived] if arrived else [own], time, period, threads)
+    keys = sorting.hilbert_keys(position, cube or around, threads)
+    if leaving is not None:
+        keys[leaving] = sorting.LEFT_OUT
+    order, links = sorting.arrange(keys, position, threads)
+    del keys
+    old = own.arrays() | {"position": position}
+    new = {name: np.empty((*array.shape[:-1], len(order)), array.dtype) for name, array in old.items()}
 
-    def size(edges: np.ndarray) -> None:
-        assert rules.scattering is not None
-        search = neighbours.new_search(
-            rules.scattering.neighbours,
-            rules.period,
-            first_time=moment.now.steps == 0 and not refining,
-            refining=refining,
-            final=refining or moment.alone,
-        )
-        neighbours.fill_sizes((tree, foreign or trees.NO_TREE), drifted.seekers, edges, search, sizes)
+    def reorder(span: tuple[int, int]) -> None:
+        """Row by row and unchecked, NumPy takes without a buffer."""
+        chosen, part = order[slice(*span)].astype(np.intp), slice(*span)
+        for name, source in old.items():
+            if source.ndim == 1:
+                source.take(chosen, out=new[name][part], mode="clip")
+            else:
+                for row, new_row in zip(source, new[name], strict=True):
+                    row.take(chosen, out=new_row[part], mode="clip")
+        if arrived:
+            places = np.flatnonzero(chosen >= len(own))
+            for name, source in arrived.arrays().items():
+                if name != "position":
+                    new[name][..., span[0] + places] = source[..., chosen[places] - len(own)]
 
-    groups = trees.group(tree, drifted.seekers, neighbours.GROUP_SIZE, alike=True)
-    parallel_map(size, trees.shares(groups, moment.threads), moment.threads)
-    chunk = replace(drifted.chunk, kernel_size=sizes)
-    return replace(drifted, chunk=chunk, tree=_with_sizes(tree, chunk, moment))
+    spans = ranges(
+        len(order), max(threads, 2), 32768
+    )  # also on one thread, so that `chosen` stays in the cache
+    parallel_map(reorder, spans, threads)
+    return Chunk(**new, links=links)  # type: ignore[arg-type]
+
+
+def with_tree(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> ChunkInStep:
+    """Find a sorted chunk's active particles, and fit its tree."""
+    threads, longest, scattering = info.threads, info.longest_active, parameters.scattering
+    needs_velocity = not parameters.fixed_step and (parameters.finds_passes or scattering is not None)
+    velocity = np.empty((3, len(chunk)), np.float32) if needs_velocity else trees.NO_VELOCITY
+
+    def look(span: tuple[int, int]) -> tuple[np.ndarray, float]:
+        active, fastest = np.empty(span[1] - span[0], np.int32), 0.0
+        if needs_velocity:
+            fastest = leapfrog.relative_velocities(
+                chunk.velocity, chunk.kernel_size, info.mean_velocity, *span, velocity
+            )
+        return active[: leapfrog.list_active(chunk.step, longest, *span, active)], fastest
+
+    found = parallel_map(look, ranges(len(chunk), threads), threads) or [(np.empty(0, np.int32), 0.0)]
+    tree = trees.fit(chunk, velocity, parameters.opening_angle, info.run_particles, info.total_mass, threads)
+    if scattering:
+        tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.step, longest, threads)
+    active = np.concatenate([part for part, _ in found]) if len(found) > 1 else found[0][0]
+    return ChunkInStep(number, chunk, tree, active, max(fastest for _, fastest in found))
+
+
+def _growth_energy(chunk: Chunk, parameters: Parameters, info: StepInfo) -> float:
+    """∫ Σ m ∂Φ/∂t dt over the step, by the midpoint rule."""
+    if not (parameters.field and parameters.field.grows and info.duration):
+        return 0.0
+    middle = chunk.position - chunk.velocity * (info.duration * KM_PER_S / 2)
+    return parameters.field.work(middle.T, chunk.mass, info.before.time, info.now.time)
+
+
+def finished(own: ChunkInStep) -> Chunk:
+    work = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
+    return replace(
+        own.chunk, work_since_sort=work, outcome=Outcome(own.counters, own.partners, own.island_cost)
+    )

@@ -1,119 +1,201 @@
-"""The graph of one step, from the drifted chunks on. Every task is pure: Dask may run any of them again."""
+"""One step as a Dask graph: the method of Fischer et al. 2021, section 2, on block steps.
+
+Read `add_step` from top to bottom. Chunks are numbered along the Hilbert curve, and islands after them.
+A chunk passes from each of its tasks to exactly one other, and so does every particle that leaves it: no
+particle ever has two owners. The graph leaves its inputs as they are, so it can be started again.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 from dask.task_spec import TaskRef
 
-from daskbody.engine import trees
-from daskbody.engine.chunk import Chunk
-from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import Plan, Summary
-from daskbody.engine.drift import Drifted, size_kernels
-from daskbody.engine.kick import Pull, kick, self_gravity
+from daskbody.engine import stages
+from daskbody.engine.domains.migration import FAST, FAST_PLACES, LEAVING, migrate
+from daskbody.engine.drift import drift
+from daskbody.engine.islands.evolution import Evolve, evolve_island
+from daskbody.engine.islands.packing import find_islands, island_for, slow_ghosts, summaries_for
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import boundary, local
-from daskbody.engine.scattering.boundary import Block, Meeting
-from daskbody.engine.scattering.local import Scattered
-from daskbody.engine.statistics import Report, report
-from daskbody.engine.timeline import StepInfo
-from daskbody.execution.graph import Graph, Persisted
-from daskbody.execution.timing import take_seconds
-from daskbody.kernels.tree import Tree
-
-Input = TaskRef | Persisted
+from daskbody.engine.reports import report
+from daskbody.engine.scattering import boundary
+from daskbody.engine.scattering.rounds import Rounds, home_of
+from daskbody.engine.stages import FASTEST, OWN, TREE
+from daskbody.engine.step_info import StepInfo
+from daskbody.execution.graph import Graph, Message, Persisted, inbox
 
 
 def add_step(
-    graph: Graph,
-    drifted: Sequence[Input],
-    summaries: Sequence[Input],
-    plan: Plan,
-    rules: Parameters,
-    moment: StepInfo,
+    graph: Graph, old: Sequence[Persisted], evolve: Evolve, parameters: Parameters, info: StepInfo
 ) -> tuple[list[TaskRef], list[TaskRef]]:
     """Returns the tasks of the new chunks, and of their reports."""
-    chunks = range(len(drifted))
+    everyone, run = range(info.chunks + info.islands), (parameters, info)
 
-    # Each chunk cuts one skin for all that are near it. The rest see its coarse view, in the atlas.
-    readers = _by_chunk([(q, p) for p in chunks for q in plan.near[p]], summaries)
-    skins = {q: graph.add("skin", q, ghosts.cut_skin, drifted[q], readers[q], rules) for q in readers}
-    any_far = rules.gravity and any(plan.busy[p] and len(plan.near[p]) < len(chunks) - 1 for p in chunks)
-    atlas: TaskRef | list[Tree] = graph.add("atlas", 0, ghosts.atlas, list(summaries)) if any_far else []
+    def add(stage: str, number: int, *call: Any) -> TaskRef:
+        return graph.add(stage, place_of(number, info.chunks, info.islands), *call)
 
-    # Gravity, the closing kick and scattering inside each chunk, all chunks at once.
-    inside = []
-    for p in chunks:
-        near, own, pull = [skins[q] for q in plan.near[p]], drifted[p], None
-        if rules.gravity and plan.busy[p]:
-            pull = graph.add("gravity", p, _gravity, own, p, plan.near[p], near, atlas, moment)
-        if not rules.scattering:
-            inside.append(graph.add("kick", p, kick, own, pull, rules, moment))
-            continue
-        heard = [] if plan.fastest else [summaries[q] for q in plan.near[p]]
-        inside.append(graph.add("scatter", p, _scatter, own, pull, near, heard, plan.fastest, rules, moment))
-
-    # Scattering across boundaries. A block's token goes from each meeting to exactly one task, so no particle
-    # has two owners, and a meeting waits only for its own two blocks: no barrier separates the rounds.
-    partners = _by_chunk([*plan.touching, *((q, p) for p, q in plan.touching)], summaries)
-    blocks = {p: graph.add("boundary", p, _boundary, inside[p], partners[p], rules, moment) for p in partners}
-    last: dict[int, TaskRef] = {}
-    for round_, p, q in ghosts.xor_rounds(plan.touching):
-        hosted = (p, q) if (round_ + p // 2).bit_count() % 2 else (q, p)  # share the meetings out
-        both, previous = [blocks[p], blocks[q]], [last.get(p), last.get(q)]
-        last[p] = last[q] = graph.add("meet", hosted, boundary.meet, (p, q), both, previous, rules, moment)
-    if rules.scattering:
-        inside = [
-            graph.add("rejoin", p, _rejoin, p, inside[p], blocks.get(p), last.get(p), rules) for p in chunks
+    # 1. Particles that want a step shorter than this one leave for the islands, and others return.
+    sent = []
+    if info.migrating or info.islands or len(old) > info.chunks:
+        sent = [
+            graph.add("migrate", _old_place(p, info), migrate, p, chunk, *run) for p, chunk in enumerate(old)
         ]
 
-    return inside, [graph.add("report", p, _report, inside[p], rules, moment) for p in chunks]
+    # 2. Islands take their small steps, each in one task. All other particles drift. Each fits its tree.
+    islands = _add_islands(graph, old, sent, evolve, parameters, info) if info.islands else []
+    moved = [
+        add(
+            "drift",
+            p,
+            stages.publish,
+            drift,
+            p,
+            old[p],
+            Message(sent[p], LEAVING) if sent else None,
+            inbox(sent, p),
+            *run,
+        )
+        for p in range(info.chunks)
+    ] + islands
+
+    # 3. Each chunk sends the others what their active particles need of its tree.
+    ghosts = []
+    if not info.alone:
+        ghosts = [
+            add("ghosts", p, stages.send_ghosts, Message(moved[p], TREE), inbox(moved, p), *run)
+            for p in everyone
+        ]
+
+    # 4. Gravity from the chunk's own tree, while the ghosts travel.
+    last = moved
+    if parameters.gravity:
+        last = [add("gravity", p, stages.own_gravity, Message(moved[p], OWN), *run) for p in everyone]
+
+    # 5. Gravity from the ghosts, and the kick that closes the active steps.
+    if not parameters.scattering:
+        new = [add("kick", p, stages.kick, Message(last[p], OWN), inbox(ghosts, p), *run) for p in everyone]
+    else:
+        # 6. In the same task: scattering inside the chunk, the pairs across its boundary, and kernel sizes.
+        rounds = None if info.alone else Rounds.of(info.chunks, info.islands)
+        fastest: list[Any] = [Message(task, FASTEST) for task in ghosts] or [None]
+        new = [
+            add(
+                "scatter",
+                p,
+                stages.kick_and_scatter,
+                Message(last[p], OWN),
+                inbox(ghosts, p),
+                fastest[p],
+                rounds,
+                *run,
+            )
+            for p in everyone
+        ]
+        # 7. Scattering across boundaries, in XOR rounds.
+        if rounds:
+            new = _add_rounds(graph, new, rounds, parameters, info)
+
+    # 8. Each chunk reports the steps that its particles want next, and the driver chooses one.
+    return new, [add("timestep", p, report, p, new[p], *run) for p in everyone]
 
 
-def _by_chunk(links: Sequence[tuple[int, int]], summaries: Sequence[Input]) -> dict[int, list[Input]]:
-    """For each chunk, the summaries of those that it is linked to."""
-    found: dict[int, list[Input]] = {}
-    for chunk, other in sorted(links):
-        found.setdefault(chunk, []).append(summaries[other])
-    return found
+def place_of(number: int, chunks: int, islands: int) -> tuple[int, ...]:
+    """The end of a task's key. Its first number decides on the worker."""
+    return (number,) if number < chunks else (home_of(number, chunks, islands), number)
 
 
-def _gravity(
-    drifted: Drifted,
-    own: int,
-    near: Sequence[int],
-    skins: Sequence[Tree],
-    views: Sequence[Tree],
-    moment: StepInfo,
-) -> Pull:
-    return self_gravity(drifted, ghosts.surroundings(own, near, skins, views), moment)
+def _old_place(number: int, info: StepInfo) -> tuple[int, ...]:
+    return place_of(number, info.chunks, info.decomposition.islands)
 
 
-def _scatter(
-    drifted: Drifted,
-    pull: Pull | None,
-    skins: Sequence[Tree],
-    heard: Sequence[Summary],
-    fastest: float,
-    rules: Parameters,
-    moment: StepInfo,
-) -> Scattered:
-    if not moment.alone:
-        drifted = size_kernels(drifted, trees.join(skins), rules, moment)
-    fastest = max(fastest, drifted.fastest, *(summary.fastest for summary in heard))
-    return local.scatter_inside(drifted, pull, fastest, rules, moment)
+def _add_islands(
+    graph: Graph,
+    old: Sequence[Persisted],
+    sent: Sequence[TaskRef],
+    evolve: Evolve,
+    parameters: Parameters,
+    info: StepInfo,
+) -> list[TaskRef]:
+    run = parameters, info
+    found = graph.add("find-islands", 0, find_islands, inbox(sent, FAST), *run)
+    slow = [
+        graph.add(
+            "island-ghosts",
+            _old_place(p, info),
+            slow_ghosts,
+            p,
+            chunk,
+            Message(sent[p], FAST_PLACES),
+            Message(found, summaries_for(p)),
+            *run,
+        )
+        for p, chunk in enumerate(old)
+        if parameters.gravity
+    ]
+    return [
+        graph.add(
+            "island",
+            place_of(p, info.chunks, info.islands),
+            stages.publish,
+            evolve_island,
+            Message(found, island_for(p)),
+            inbox(slow, p),
+            evolve,
+            *run,
+        )
+        for p in range(info.chunks, info.chunks + info.islands)
+    ]
 
 
-def _boundary(
-    scattered: Scattered, partners: Sequence[Summary], rules: Parameters, moment: StepInfo
-) -> Block:
-    return boundary.cut_block(scattered.party, partners, rules, moment)
-
-
-def _rejoin(
-    own: int, scattered: Scattered, block: Block | None, last: Meeting | None, rules: Parameters
-) -> Chunk:
-    return local.rejoin(scattered, block, last[own] if last else None, rules)
-
-
-def _report(chunk: Chunk, rules: Parameters, moment: StepInfo) -> tuple[Report, dict[str, float]]:
-    return report(chunk, rules, moment), take_seconds()
+def _add_rounds(
+    graph: Graph, scattered: Sequence[TaskRef], rounds: Rounds, parameters: Parameters, info: StepInfo
+) -> list[TaskRef]:
+    """A meeting waits only for the earlier ones of its own two blocks: no barrier separates the rounds."""
+    places = [place_of(p, info.chunks, info.islands) for p in range(len(scattered))]
+    sent = [
+        graph.add(
+            "boundary-send",
+            place,
+            stages.send_boundary,
+            Message(scattered[p], OWN),
+            inbox(scattered, boundary.requests_for(p)),
+            rounds,
+        )
+        for p, place in enumerate(places)
+    ]
+    met: dict[int, list[TaskRef]] = {block: [] for block in rounds.block}
+    for round_, a, b in rounds.meetings():
+        blocks = sorted({a, b})
+        pairs = inbox([scattered[p] for p in rounds.members(a, b)], boundary.pairs_for(round_))
+        velocities = [
+            inbox(
+                [*(sent[p] for p in rounds.members(block)), *met[block]],
+                boundary.velocities_for(round_, block),
+            )
+            for block in blocks
+        ]
+        host, guest = (a, b) if (round_ + a // 2).bit_count() % 2 else (b, a)  # share the meetings out
+        place = rounds.members(host)[0], rounds.members(guest)[0]
+        meeting = graph.add(
+            "boundary-scatter",
+            place,
+            boundary.scatter_between,
+            round_,
+            pairs,
+            velocities,
+            rounds,
+            parameters,
+            info,
+        )
+        for block in blocks:
+            met[block].append(meeting)
+    return [
+        graph.add(
+            "boundary-receive",
+            place,
+            stages.receive_boundary,
+            Message(sent[p], OWN),
+            inbox(met[rounds.block[p]], boundary.returns_for(p)),
+            inbox(met[rounds.block[p]], boundary.counters_for(p)),
+        )
+        for p, place in enumerate(places)
+    ]

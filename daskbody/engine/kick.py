@@ -1,76 +1,85 @@
-"""Gravity on a chunk's active particles, the kick that ends their steps, and the next step it allows."""
-
-from dataclasses import dataclass, replace
+"""The kick that ends the active particles' steps, and the next steps that gravity allows them."""
 
 import numpy as np
 
-from daskbody.core.constants import KM_PER_S, SPLINE_SUPPORT, G
-from daskbody.engine import trees
-from daskbody.engine.chunk import Chunk
-from daskbody.engine.drift import UPDATE_WORK, Drifted
+from daskbody.core.constants import KM_PER_S, SPLINE_SUPPORT
+from daskbody.engine.drift import ChunkInStep
+from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.timeline import StepInfo
+from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges
-from daskbody.kernels import gravity, leapfrog
+from daskbody.kernels import leapfrog
+from daskbody.kernels.field import NODE_RATE, TIDAL
 from daskbody.kernels.tree import Tree
-from daskbody.physics.timestep import gravity_step
-
-# So few particles walk the tree one by one, which keeps float32 exact for a close pair among them.
-_FEW = 256
+from daskbody.physics.timestep import acceleration_step, step_rule
 
 
-@dataclass(frozen=True)
-class Pull:
-    field: np.ndarray  # (4, active) float32: acceleration, and the potential of the particles' own gravity
-    work: int
+def add_ghost_gravity(own: ChunkInStep, ghosts: Tree, parameters: Parameters, info: StepInfo) -> None:
+    """An island has integrated its own forces, and here gets the closing half-kick of all others."""
+    assert own.field is not None
+    if own.number < info.chunks:
+        add_field(own, ghosts, own.field, parameters, info)
+        return
+    outer = half_kick(own, ghosts, info.now.time, parameters, info)
+    own.field[:, :NODE_RATE] += outer[:, :NODE_RATE]
+    np.maximum(own.field[:, NODE_RATE:], outer[:, NODE_RATE:], out=own.field[:, NODE_RATE:])
 
 
-def self_gravity(drifted: Drifted, foreign: Tree, moment: StepInfo) -> Pull:
-    field = np.empty((4, len(drifted.active)), np.float32)
+def half_kick(
+    island: ChunkInStep, others: Tree, time: float, parameters: Parameters, info: StepInfo
+) -> np.ndarray:
+    """Kick an island for half the step by the particles outside it, and return their field.
 
-    def walk(edges: np.ndarray) -> int:
-        work = gravity.fill_field((drifted.tree, foreign), drifted.active, edges, gravity.new_lists(), field)
-        field[:, edges[0] : edges[-1]] *= G
-        return sum(work)
+    That field is summed apart, and never found by subtraction: the island's own may be 1e4 times as strong.
+    """
+    field = new_field(island)
+    add_field(island, others, field, parameters, info)
+    island.chunk.velocity[:] += field[:, :3].T * np.float64(
+        parameters.gravity_constant(time) * info.duration * KM_PER_S / 2
+    )
+    return field
 
-    groups = trees.group(drifted.tree, drifted.active, gravity.GROUP_SIZE if len(drifted.chunk) > _FEW else 0)
-    return Pull(field, sum(parallel_map(walk, trees.shares(groups, moment.threads), moment.threads)))
 
-
-def kick(drifted: Drifted, pull: Pull | None, rules: Parameters, moment: StepInfo) -> Chunk:
-    """The chunk with all active steps closed. Its `velocity` and `wanted` are new arrays."""
-    chunk, active = drifted.chunk, drifted.active
-    field = pull.field if pull else np.zeros((4, len(active)), np.float32)
-    field = field.copy() if rules.field else field
-    old = chunk.velocity, chunk.acceleration, chunk.potential, chunk.wanted
-    velocity, acceleration, potential, wanted = parallel_map(np.copy, old, moment.threads)
+def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
+    """Close the active steps, which puts velocities in step with positions."""
+    chunk, constant = own.chunk, parameters.gravity_constant(info.now.time)
+    field, own.field = new_field(own) if own.field is None else own.field, None
+    external = parameters.field.at(info.now.time) if parameters.field else None
+    top_step = (
+        info.now.top_step * KM_PER_S if own.number < info.chunks else 0.0
+    )  # an island's steps are closed
+    state = chunk.velocity, chunk.acceleration, chunk.potential
 
     def close(span: tuple[int, int]) -> None:
-        part = slice(*span)
-        members = active[part].astype(np.intp)
-        if rules.field:
+        members, part = own.active[slice(*span)], field[slice(*span)]
+        if external:
             position = chunk.position.take(members, axis=1).T
-            field[:3, part] += rules.field.at(moment.now.time).acceleration(position).T
-        leapfrog.close_steps(
-            active,
-            field,
-            *span,
-            chunk.step,
-            moment.now.top_step * KM_PER_S,
-            (velocity, acceleration, potential),
-        )
-        limit = np.full(len(members), np.inf)
-        if rules.gravity and not rules.fixed_step:
-            limit = gravity_step(
-                field[:3, part], chunk.support[members] / SPLINE_SUPPORT, rules.step_accuracy
-            )
-        if rules.field and not rules.fixed_step:
-            now = rules.field.at(moment.now.time)
-            limit = np.minimum(limit, now.longest_step(position, velocity.take(members, axis=1).T))
-        wanted[members] = limit
+            part[:, :3] += external.acceleration(position) / constant
+        leapfrog.close_steps(members, part, constant, chunk.step, top_step, state)
+        if parameters.fixed_step:
+            return
+        _want_gravity_steps(own, members, part, parameters, info)
+        if external:
+            limit = external.longest_step(position, chunk.velocity.take(members, axis=1).T)
+            chunk.wanted[members] = np.minimum(chunk.wanted[members], limit)
 
-    parallel_map(close, ranges(len(active), moment.threads), moment.threads)
-    wear = chunk.wear + max(pull.work if pull else 0, UPDATE_WORK * len(active))
-    return replace(
-        chunk, velocity=velocity, acceleration=acceleration, potential=potential, wanted=wanted, wear=wear
-    )
+    parallel_map(close, ranges(len(own.active), info.threads, 8192), info.threads)
+
+
+def _want_gravity_steps(
+    own: ChunkInStep, members: np.ndarray, field: np.ndarray, parameters: Parameters, info: StepInfo
+) -> None:
+    chunk, accuracy = own.chunk, parameters.step_accuracy
+    if not parameters.gravity:
+        chunk.wanted[members] = np.inf
+    elif parameters.tidal_rule:
+        if chunk.outer_tidal is not None:
+            field[:, TIDAL] += chunk.outer_tidal[members]
+        rule = step_rule(parameters.gravity_constant(info.now.time), accuracy, info.run_particles)
+        leapfrog.tidal_steps(members, field, rule, chunk.wanted)
+    else:
+        acceleration, softening = (
+            chunk.acceleration.take(members, axis=1),
+            chunk.support[members] / SPLINE_SUPPORT,
+        )
+        chunk.wanted[members] = acceleration_step(acceleration, softening, accuracy)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daskbody.config.species import DARK_MATTER
-from daskbody.core.constants import SPLINE_SUPPORT
+from daskbody.core.constants import SPLINE_SUPPORT, G
 from daskbody.kernels.interaction import Law
 from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
 from daskbody.physics.timestep import RateCeiling
@@ -41,10 +41,24 @@ class Parameters:
     longest_step: float = np.inf  # Gyr
     fixed_step: bool = False
     seed: int = 0
+    tidal_rule: bool = False  # steps follow the tidal field and close passes, and not the acceleration
+    dark_matter: tuple[bool, ...] = ()  # by species: whose central density the run follows
 
     @property
     def gravity(self) -> bool:
         return self.opening_angle > 0
+
+    @property
+    def finds_passes(self) -> bool:
+        return self.gravity and self.tidal_rule and not self.fixed_step
+
+    @property
+    def allows_islands(self) -> bool:
+        """Only the tidal rule sees to it that what pulls hard on a fast particle is fast too."""
+        return not self.fixed_step and (self.tidal_rule or not self.gravity)
+
+    def gravity_constant(self, time: float) -> float:
+        return G
 
 
 def _viscosity(tables: ScatteringTables) -> np.ndarray:
@@ -95,4 +109,6 @@ def make_parameters(
         longest_step=config.time.step or config.time.max_step or np.inf,
         fixed_step=config.time.step is not None,
         seed=config.seed,
+        tidal_rule=gravity.step_rule == "tidal",
+        dark_matter=tuple(name == DARK_MATTER or DARK_MATTER not in species for name in species),
     )

@@ -1,24 +1,15 @@
 """What the driver knows between two steps. The particles themselves stay on the workers."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from daskbody.engine.counters import Counters
+from daskbody.engine.domains.decomposition import Decomposition
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import Clock
-from daskbody.engine.trees import Cube
 from daskbody.execution.graph import Persisted
-
-
-@dataclass(frozen=True)
-class Counters:
-    """Sums over the whole run."""
-
-    particle_updates: int = 0
-    scatterings: int = 0
-    dissipated_energy: float = 0.0
-    splits: int = 0  # interactions that were too strong for one piece
-    safe_step: float | None = None  # Gyr: a step with which there would have been none
-    below_table: int = 0  # interactions slower than the model's table
 
 
 @dataclass(frozen=True)
@@ -34,57 +25,81 @@ class Statistics:
     unresolved: int = 0  # particles whose kernel is larger than their mean free path
     unequal_masses: bool = False  # among the particles that scatter
     largest_kernel: float = 0.0
+    scatterers: int = 0
+    central_density: float | None = None  # of the dark matter, Msun/kpc³
+    central_dispersion: float | None = None  # km/s, along one axis
 
 
 @dataclass(frozen=True)
-class Decomposition:
-    particles: tuple[int, ...] = ()  # by chunk
-    work: tuple[float, ...] = ()  # by chunk: the expected cost of a top step, in gravity's particle updates
-    rounds: tuple[tuple[int, int, int], ...] = ()  # (b, p, q): chunks p and q met in round b of the last step
-    cube: Cube | None = None  # of the Hilbert curve
-    updates_at_cut: int | None = None  # the ledger's count when chunks were last cut by their work
+class WantedSteps:
+    """Of the particles whose steps have just ended."""
+
+    shortest: float | None = None  # Gyr; None if nothing limits any
+    particle: int = 0  # that wants it
+    counts: tuple[tuple[float, int], ...] = ()  # a histogram: steps in Gyr, and how many want about each
+
+    def by_level(self, longest: float) -> list[int]:
+        """How many will take `longest`, half of it, a quarter and so on, down to the shortest."""
+
+        def level(step: float) -> int:
+            return 0 if step >= longest else math.ceil(math.log2(longest / step))
+
+        deepest = level(self.shortest or math.inf)
+        counts = [0] * (deepest + 1)
+        for step, count in self.counts:
+            counts[min(level(step), deepest)] += count
+        counts[deepest] = max(counts[deepest], 1)
+        return counts
 
 
 @dataclass(frozen=True)
-class ShortestStep:
-    """The particle that wants the shortest next step."""
+class IslandCosts:
+    """What the last islands showed of the next ones."""
 
-    step: float | None = None  # Gyr; None if nothing limits it
-    particle: int = 0
+    cost_per_gyr: float = 0.0  # of the costliest, in particle updates
+    largest_share: float = 0.0  # its share of all their cost, when there last were several
 
 
 @dataclass(frozen=True)
 class State:
-    rules: Parameters
-    chunks: tuple[Persisted, ...]
+    parameters: Parameters
+    chunks: tuple[Persisted, ...]  # and then the islands
     clock: Clock = field(default_factory=Clock)
-    pace: ShortestStep = field(default_factory=ShortestStep)
-    ledger: Counters = field(default_factory=Counters)
-    totals: Statistics = field(default_factory=Statistics)
-    layout: Decomposition = field(default_factory=Decomposition)
+    wanted: WantedSteps = field(default_factory=WantedSteps)
+    counters: Counters = field(default_factory=Counters)
+    statistics: Statistics = field(default_factory=Statistics)
+    decomposition: Decomposition = field(default_factory=Decomposition)
+    islands: IslandCosts = field(default_factory=IslandCosts)
     stage_seconds: dict[str, float] = field(default_factory=dict)  # for people alone: it shapes no result
+    parent: StepInfo | None = None  # inside an island: the step that the island takes
 
 
-_RECORDS = {
-    "clock": Clock,
-    "pace": ShortestStep,
-    "ledger": Counters,
-    "totals": Statistics,
-    "layout": Decomposition,
+# A checkpoint has each record under its key of format 1. What that format lacks takes its default.
+_RECORDS: dict[str, tuple[str, type]] = {
+    "clock": ("clock", Clock),
+    "wanted": ("pace", WantedSteps),
+    "counters": ("ledger", Counters),
+    "statistics": ("totals", Statistics),
+    "decomposition": ("layout", Decomposition),
+    "islands": ("islands", IslandCosts),
 }
+_RENAMED = {"step": "shortest"}
 
 
 def to_json(state: State) -> dict[str, Any]:
-    return {name: asdict(getattr(state, name)) for name in _RECORDS} | {"stage_seconds": state.stage_seconds}
+    records = {key: asdict(getattr(state, name)) for name, (key, _) in _RECORDS.items()}
+    return records | {"stage_seconds": state.stage_seconds}
 
 
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def from_json(saved: dict[str, Any], rules: Parameters, chunks: tuple[Persisted, ...]) -> State:
+def from_json(saved: dict[str, Any], parameters: Parameters, chunks: tuple[Persisted, ...]) -> State:
     records = {
-        name: kind(**{key: _frozen(value) for key, value in saved[name].items()})
-        for name, kind in _RECORDS.items()
+        name: kind(
+            **{_RENAMED.get(entry, entry): _frozen(value) for entry, value in saved.get(key, {}).items()}
+        )
+        for name, (key, kind) in _RECORDS.items()
     }
-    return State(rules, chunks, **records, stage_seconds=dict(saved["stage_seconds"]))
+    return State(parameters, chunks, **records, stage_seconds=dict(saved["stage_seconds"]))

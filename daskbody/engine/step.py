@@ -1,176 +1,111 @@
-"""Takes a run from one state to the next. A step is one graph for a few chunks, and two for more: the
-chunks drift and tell where they are, and the plan made from that shapes the rest."""
+"""Takes a run from one state to the next, with one graph for each step."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from daskbody.core.errors import RunError
-from daskbody.engine import statistics
-from daskbody.engine.chunk import Chunk, from_batch
-from daskbody.engine.domains import decomposition, ghosts
-from daskbody.engine.domains.ghosts import Plan
-from daskbody.engine.drift import drift
-from daskbody.engine.graph import Input, add_step
+from daskbody.engine import reports
+from daskbody.engine.chunk import Chunk
+from daskbody.engine.counters import Counters
+from daskbody.engine.domains.decomposition import Decomposition
+from daskbody.engine.graph import add_step
+from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.state import State, Statistics, from_json
-from daskbody.engine.timeline import TICKS, Clock, StepInfo
+from daskbody.engine.state import State, Statistics
+from daskbody.engine.step_info import StepInfo
+from daskbody.engine.timeline import TICKS, Clock
+from daskbody.execution.eager import EagerExecutor, EagerGraph
 from daskbody.execution.executor import Executor
-from daskbody.execution.graph import Graph, Persisted
+from daskbody.execution.graph import Persisted
 from daskbody.execution.timing import TimedGraph
-from daskbody.kernels.interaction import TOO_FAST
-
-_LARGEST_CHUNK = 30_000_000  # particles
-_FEW_CHUNKS = 4  # a plan for these would cost more than the tasks that it saves
 
 
-def default_chunks(particle_count: int, workers: int) -> int:
-    """One a worker: a task spreads over all threads of its process, and every boundary costs time."""
-    return workers * math.ceil(particle_count / (workers * _LARGEST_CHUNK))
-
-
-def _mass_and_momentum(chunk: Chunk) -> np.ndarray:
-    return np.append(chunk.mass.sum(), (chunk.velocity * chunk.mass).sum(axis=1))
-
-
-def start(
-    executor: Executor, rules: Parameters, batches: list[Persisted], chunks: int, time: float = 0.0
-) -> State:
-    """The state at the first time, with forces and first steps. Empties `batches`, to free their memory."""
-    graph = Graph("load")
-    pieces, _ = executor.compute(
-        graph, [graph.add("admit", p, from_batch, batch, rules) for p, batch in enumerate(batches)]
-    )
-    del graph
-    batches.clear()
-    return begin(executor, rules, pieces, chunks, time)
-
-
-def begin(
-    executor: Executor, rules: Parameters, pieces: list[Persisted], chunks: int, time: float = 0.0
-) -> State:
-    """As `start`, from pieces that are chunks already."""
-    graph = Graph("weigh")
-    _, sums = executor.compute(
-        graph, fetch=[graph.add("weigh", p, _mass_and_momentum, piece) for p, piece in enumerate(pieces)]
-    )
-    mass, px, py, pz = np.sum(sums, axis=0).tolist()
-    state = State(
-        rules, tuple(pieces), Clock(time, time), totals=Statistics(mass=mass, momentum=(px, py, pz))
-    )
-    del graph
-    pieces.clear()
-    state = _recut(executor, state, chunks)
-    return _step(executor, state, state.clock, state.clock, recut=False)
-
-
-def restore(
-    executor: Executor,
-    rules: Parameters,
-    saved: dict[str, Any],
-    chunks: list[Persisted],
-    chunk_count: int | None = None,
-) -> State:
-    state = from_json(saved, rules, tuple(chunks))
-    return state if chunk_count in (None, len(chunks)) else _recut(executor, state, chunk_count or 1)
+class IslandOverrun(Exception):
+    """An island's steps have become far shorter than they were at its start."""
 
 
 def advance(executor: Executor, state: State, next_output: float) -> State:
-    """One block step. `next_output` is read only at an output."""
-    clock, pace, layout = state.clock, state.pace, state.layout
+    """One step. `next_output` is read only at an output."""
+    clock, wanted = state.clock, state.wanted
     if clock.at_output:
-        clock = clock.opened(next_output, state.rules.longest_step)
-    if pace.step is not None and pace.step < clock.top_step / TICKS:
+        clock = clock.opened(next_output, state.parameters.longest_step)
+    if wanted.shortest is not None and wanted.shortest < clock.top_step / TICKS:
         raise RunError(
-            f"The time step collapsed at {clock.time:.6g} Gyr: particle {pace.particle} asks for "
-            f"{pace.step:.3g} Gyr, and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger "
+            f"The time step collapsed at {clock.time:.6g} Gyr: particle {wanted.particle} asks for "
+            f"{wanted.shortest:.3g} Gyr, and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger "
             "gravity.softening, a shorter time.max_step or a fixed time.step, and check the input's units."
         )
+    longest = math.inf
+    while True:
+        chosen = slow_step.choose(state, clock, longest)
+        try:
+            return _step(executor, state, clock, clock.advanced(chosen.length), islands=chosen.islands)
+        except IslandOverrun:
+            if state.parent:
+                raise
+            longest = chosen.length / 4
+
+
+def first_forces(executor: Executor, state: State) -> State:
+    """A step of no length, which gives all particles their forces, kernel sizes and first steps."""
+    return _step(executor, state, state.clock, state.clock)
+
+
+def synchronise(executor: Executor, state: State) -> State:
+    """The state at an output at the present time: passive particles end their steps early."""
+    if state.clock.synchronised:
+        return replace(state, clock=state.clock.closed())
+    return _step(executor, state, state.clock, state.clock, ends_all_steps=True)
+
+
+def _step(executor: Executor, state: State, before: Clock, now: Clock, **options: Any) -> State:
+    totals, decomposition, scattering = state.statistics, state.decomposition, state.parameters.scattering
+    vx, vy, vz = (momentum / (totals.mass or 1.0) for momentum in totals.momentum)
     # By the time that particles have had one update each on average, the borders have begun to blur.
-    stale = layout.updates_at_cut is None or state.ledger.particle_updates - layout.updates_at_cut >= sum(
-        layout.particles
-    )
-    return _step(executor, state, clock, clock.advanced(pace.step or np.inf), stale and len(state.chunks) > 1)
-
-
-def _recut(executor: Executor, state: State, count: int) -> State:
-    graph = TimedGraph(f"{state.clock.steps}-into-{count}")
-    tasks, cube = decomposition.repartition(
-        executor, graph, state.chunks, count, None, state.clock.top_step, state.rules.period
-    )
-    chunks, sizes = executor.compute(
-        graph, keep=tasks, fetch=[graph.add("count", p, len, task) for p, task in enumerate(tasks)]
-    )
-    layout = replace(
-        state.layout, particles=tuple(sizes), work=tuple(map(float, sizes)), rounds=(), cube=cube
-    )
-    return replace(state, chunks=tuple(chunks), layout=layout)
-
-
-def _step(executor: Executor, state: State, before: Clock, now: Clock, recut: bool) -> State:
-    rules, layout, totals, count = state.rules, state.layout, state.totals, len(state.chunks)
-    graph = TimedGraph(now.steps)
-    chunks: Sequence[Input] = state.chunks
-    if recut:
-        chunks, cube = decomposition.repartition(
-            executor, graph, state.chunks, count, layout.cube, now.top_step, rules.period
-        )
-        layout = replace(layout, cube=cube, updates_at_cut=state.ledger.particle_updates)
-    vx, vy, vz = (momentum / totals.mass for momentum in totals.momentum)
-    moment = StepInfo(
+    last_cut = decomposition.updates_at_cut
+    blurred = last_cut is None or state.counters.particle_updates - last_cut >= sum(decomposition.particles)
+    info = StepInfo(
         before,
         now,
-        sum(layout.particles),
+        decomposition,
         totals.mass,
         (vx, vy, vz),
-        layout.cube,
-        count == 1,
         executor.threads,
+        few_scatterers=scattering is None or totals.scatterers <= scattering.neighbours,
+        migrating=blurred and decomposition.chunks > 1 and now is not before,
+        parent=state.parent,
+        **options,
     )
-
-    tasks = [graph.add("drift", p, drift, chunk, rules, moment) for p, chunk in enumerate(chunks)]
-    published = [graph.add("summary", p, ghosts.summarise, tasks[p]) for p in range(count) if count > 1]
-    drifted: Sequence[Input] = tasks
-    summaries: Sequence[Input] = published
-    if count <= _FEW_CHUNKS:
-        plan = Plan.for_all(count, rules)
-    else:
-        planning = graph.add("plan", 0, ghosts.make_plan, published, rules, executor.threads)
-        held, (plan,) = executor.compute(graph, keep=[*tasks, *published], fetch=[planning])
-        graph, drifted, summaries = TimedGraph(now.steps), held[:count], held[count:]
-
-    new, results = executor.compute(graph, *add_step(graph, drifted, summaries, plan, rules, moment))
-    layout = replace(layout, rounds=tuple(ghosts.xor_rounds(plan.touching)))
-    return _booked(replace(state, chunks=tuple(new), clock=now, layout=layout), results, moment)
-
-
-def _booked(
-    state: State, results: Sequence[tuple[statistics.Report, dict[str, float]]], moment: StepInfo
-) -> State:
-    told, seconds = [report for report, _ in results], Counter(state.stage_seconds)
-    for _, spent in results:
-        seconds.update(spent)
-    if state.rules.scattering and any(report.tally[TOO_FAST] for report in told):
-        raise RunError(
-            f"At {moment.now.time:.6g} Gyr two particles met faster than "
-            f"{state.rules.scattering.law.tables.highest_speed:g} km/s, where the cross-section's table "
-            'ends. Extend the table, or set scattering.above_table to "constant", "power_law" or "zero", '
-            "and start the run again."
-        )
-    totals, work = (
-        statistics.add_up(told, moment.now.time)
-        if moment.now.synchronised
-        else (state.totals, state.layout.work)
+    label = f"{now.steps}-all" if info.ends_all_steps else now.steps
+    graph = EagerGraph(label) if state.parent else TimedGraph(label)
+    chunks, told = executor.compute(
+        graph, *add_step(graph, state.chunks, _evolve_alone, state.parameters, info)
     )
-    return replace(
-        state,
-        pace=statistics.fastest_pace(told),
-        ledger=statistics.book(state.ledger, told, state.rules, moment),
-        totals=totals,
-        layout=replace(state.layout, particles=tuple(report.particles for report in told), work=work),
-        stage_seconds=dict(seconds),
+    return reports.next_state(state, chunks, told, info)
+
+
+def _evolve_alone(
+    chunk: Chunk, parameters: Parameters, info: StepInfo
+) -> tuple[list[Chunk], Counters, float]:
+    """An island's own run, from the start of the step that it takes to its end."""
+    px, py, pz = (chunk.velocity * chunk.mass).sum(axis=1).tolist()
+    state = State(
+        parameters,
+        (Persisted((), chunk),),
+        Clock(info.before.time, info.before.time),
+        statistics=Statistics(mass=float(chunk.mass.sum()), momentum=(px, py, pz)),
+        decomposition=Decomposition((len(chunk),)),
+        parent=info,
     )
+    executor, cost = EagerExecutor(info.threads), 0.0
+    limit = slow_step.OVERRUN * slow_step.longest_task(info.particles, info.chunks)
+    state = first_forces(executor, state)
+    while state.clock.ticks < TICKS:
+        state = advance(executor, state, info.now.time)
+        outcomes = [held.payload.outcome for held in state.chunks]
+        cost += slow_step.eager_cost(len(chunk), outcomes[0].counters.particle_updates)
+        cost += sum(outcome.island_cost for outcome in outcomes)
+        if cost > limit:
+            raise IslandOverrun
+    return [held.payload for held in state.chunks], state.counters, cost

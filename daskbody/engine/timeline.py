@@ -5,11 +5,8 @@ particle's step is a power-of-two share of the top step and begins at a multiple
 the active particles are those whose step is no longer than the tick's lowest bit.
 """
 
-import hashlib
 import math
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 TICKS = 2**26  # a step shorter than one tick has collapsed
 
@@ -47,33 +44,17 @@ class Clock:
     def opened(self, stop: float, longest_step: float) -> "Clock":
         """At an output: the clock at the start of the interval up to the next."""
         top_steps = max(1, math.ceil((stop - self.stop) / longest_step * (1 - 1e-9)))
-        return replace(self, start=self.stop, stop=stop, top_steps=top_steps, elapsed=0)
+        return Clock(self.stop, stop, top_steps, 0, self.ticks, self.steps)
 
     def advanced(self, shortest_wanted: float) -> "Clock":
         """The clock at the end of the shortest step that begins now."""
         length = round(self.longest_active * TICKS)
         while length / TICKS * self.top_step > shortest_wanted:
             length //= 2
-        return replace(self, elapsed=self.elapsed + length, ticks=self.ticks + length, steps=self.steps + 1)
+        return Clock(
+            self.start, self.stop, self.top_steps, self.elapsed + length, self.ticks + length, self.steps + 1
+        )
 
-
-@dataclass(frozen=True)
-class StepInfo:
-    """What the tasks of one step know of the whole run."""
-
-    before: Clock
-    now: Clock
-    particles: int
-    total_mass: float
-    mean_velocity: tuple[float, float, float]
-    cube: tuple[float, float, float, float] | None  # of the Hilbert curve, if chunks must share one
-    alone: bool  # there is one chunk
-    threads: int
-
-    @property
-    def duration(self) -> float:
-        return (self.now.ticks - self.before.ticks) / TICKS * self.now.top_step
-
-    def salt(self, seed: int, purpose: str) -> np.uint64:
-        digest = hashlib.blake2b(f"{seed} {self.now.ticks} {purpose}".encode(), digest_size=8).digest()
-        return np.uint64(int.from_bytes(digest, "little"))
+    def closed(self) -> "Clock":
+        """The clock of an output at the present time, once all steps have been cut short."""
+        return Clock(self.time, self.time, 0, 0, self.ticks, self.steps + 1)

@@ -83,7 +83,7 @@ def describe_resolution(config: Config) -> str:
             count, softening, config.scattering.neighbours, mass, collapse.time, model
         )
         largest = Core.largest(collapse)
-        density = getattr(config.time, "stop_at_density", None) or DEFAULT_CONTRAST * largest.density
+        density = config.time.stop_at_density or DEFAULT_CONTRAST * largest.density
         collapsed = largest.collapsed_to(max(density, largest.density))
         lines = _lines(resolution, largest, collapsed, config.time.end - (config.time.start or 0.0))
         paragraphs.append(

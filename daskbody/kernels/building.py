@@ -3,10 +3,44 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import WIDTH, all_bits, append, count, lane_numbers, load, splat, store_where
-from .tree import COUNT, FIRST, LEAF_SIZE, SKIP
+from .lane_type import WIDTH
+from .lanes import all_bits, count, lane_numbers, load, splat, store, where
+from .shuffles import append
+from .tree import COUNT, FIRST, LARGEST, LEAF_SIZE, SKIP, SMALLEST, Tree, count_below, is_leaf
 
 Listing = tuple[np.ndarray, np.ndarray]  # int64 keys, and the int32 particles that they belong to
+_SIMILAR = 1.7  # the largest kernel of a group over its smallest
+
+
+@inline
+def _bucket_of(key: int, bounds: np.ndarray, guess: int) -> int:
+    """Bucket b holds the keys from bounds[b] to below bounds[b + 1]. Neighbours mostly share one."""
+    if bounds[guess] <= key < bounds[guess + 1]:
+        return guess
+    return count_below(bounds, 0, len(bounds) - 1, key + 1) - 1 if key < bounds[-1] else len(bounds) - 2
+
+
+@kernel
+def count_buckets(keys: np.ndarray, start: int, stop: int, bounds: np.ndarray, counts: np.ndarray) -> None:
+    """A negative key marks a particle that is left out."""
+    bucket = 0
+    for particle in range(start, stop):
+        if keys[particle] >= 0:
+            bucket = _bucket_of(keys[particle], bounds, bucket)
+            counts[bucket] += 1
+
+
+@kernel
+def fill_buckets(
+    keys: np.ndarray, start: int, stop: int, bounds: np.ndarray, places: np.ndarray, listed: Listing
+) -> None:
+    """`places` says where this range's next particle of each bucket goes."""
+    bucket = 0
+    for particle in range(start, stop):
+        if keys[particle] >= 0:
+            bucket = _bucket_of(keys[particle], bounds, bucket)
+            listed[0][places[bucket]], listed[1][places[bucket]] = keys[particle], particle
+            places[bucket] += 1
 
 
 @inline
@@ -29,72 +63,89 @@ def _partition(listed: Listing, spare: Listing, start: int, stop: int, bit: int)
         stays, moves = (keys & bit) == 0, (keys & bit) != 0
         append(listed[0], low, keys, stays)
         append(listed[1], low, order, stays)
-        append(spare[0], high, keys, moves)
-        append(spare[1], high, order, moves)
+        append(spare[0], WIDTH + high, keys, moves)
+        append(spare[1], WIDTH + high, order, moves)
         low, high = low + count(stays), high + count(moves)
     for at in range(tail, stop):
         key, particle = listed[0][at], listed[1][at]
-        listed[0][low], listed[1][low], spare[0][high], spare[1][high] = key, particle, key, particle
+        listed[0][low], listed[1][low], spare[0][WIDTH + high], spare[1][WIDTH + high] = (
+            key,
+            particle,
+            key,
+            particle,
+        )
         low, high = low + ((key & bit) == 0), high + ((key & bit) != 0)
-    for at in range(0, high, WIDTH):
-        store_where(listed[0], low + at, load(spare[0], at), lane_numbers() < high - at)
-        store_where(listed[1], low + at, load(spare[1], at), lane_numbers() < high - at)
+    for end in range(high, 0, -WIDTH):  # whole lanes that end where the moved ones do, and stay in the node
+        at = max(low + end - WIDTH, start)
+        moved = (lane_numbers() >= low - at) & (lane_numbers() < low + end - at)
+        store(listed[0], at, where(moved, load(spare[0], WIDTH + at - low), load(listed[0], at)))
+        store(listed[1], at, where(moved, load(spare[1], WIDTH + at - low), load(listed[1], at)))
     return low
 
 
 @kernel
 def split_nodes(
     listed: Listing, spare: Listing, leaf_size: int, links: np.ndarray, pending: np.ndarray
-) -> int:
+) -> tuple[int, bool]:
     """Split the particles by their keys, highest bit first, which also sorts them down to the leaves.
 
-    Those that share a key are halved as they lie. Returns the number of nodes, or -1 if `links` is too short.
+    Those that share a key are halved as they lie, if leaves are to be a tree's. Returns the number of nodes,
+    or -1 if `links` is too short, and whether any were halved so. A leaf's SKIP is 1, and a parent's 0.
     """
-    pending[0, 0], pending[0, 1], pending[0, 2] = 0, len(listed[0]), 0
-    waiting, nodes = min(1, len(listed[0])), 0
+    pending[0, 0], pending[0, 1] = 0, len(listed[0])
+    waiting, nodes, halved = min(1, len(listed[0])), 0, False
     while waiting:
         waiting -= 1
-        start, stop, depth = pending[waiting, 0], pending[waiting, 1], pending[waiting, 2]
+        start, stop = pending[waiting, 0], pending[waiting, 1]
         while True:
             if nodes == len(links):
-                return -1
-            links[nodes, FIRST], links[nodes, COUNT] = start, stop - start
+                return -1, halved
+            bit = _highest_differing_bit(listed[0], start, stop) if stop - start > leaf_size else 0
+            leaf = bit == 0 and (stop - start <= leaf_size or leaf_size > LEAF_SIZE)
+            links[nodes, FIRST], links[nodes, COUNT], links[nodes, SKIP] = start, stop - start, leaf
             nodes += 1
-            if stop - start <= leaf_size:
+            if leaf:
                 break
-            bit = _highest_differing_bit(listed[0], start, stop)
             middle = _partition(listed, spare, start, stop, bit) if bit else (start + stop) // 2
-            depth += 1
-            pending[waiting, 0], pending[waiting, 1], pending[waiting, 2] = middle, stop, depth
-            waiting += 1
-            stop = middle
-    return nodes
+            pending[waiting, 0], pending[waiting, 1] = middle, stop
+            waiting, stop, halved = waiting + 1, middle, halved or bit == 0
+    return nodes, halved
 
 
 @kernel
-def fill_skips(links: np.ndarray) -> None:
-    for node in range(len(links) - 1, -1, -1):
-        leaf = links[node, COUNT] <= LEAF_SIZE
-        links[node, SKIP] = node + 1 if leaf else links[links[node + 1, SKIP], SKIP]
+def link_nodes(links: np.ndarray, nodes: np.ndarray) -> None:
+    """Complete the rows of ascending `nodes`, as `split_nodes` left them, from those of their children."""
+    for k in range(len(nodes) - 1, -1, -1):
+        node = nodes[k]
+        if links[node, SKIP]:
+            links[node, SKIP] = node + 1
+        else:
+            second = links[node + 1, SKIP]
+            links[node, FIRST], links[node, SKIP] = links[node + 1, FIRST], links[second, SKIP]
+            links[node, COUNT] = links[node + 1, COUNT] + links[second, COUNT]
 
 
 @kernel
-def find_groups(links: np.ndarray, whole: np.ndarray, members: np.ndarray, edges: np.ndarray) -> int:
-    """Cut ascending `members` into groups, one for each topmost node that may stay `whole`.
+def find_groups(tree: Tree, members: np.ndarray, size: int, alike: bool, edges: np.ndarray) -> int:
+    """Cut ascending `members` into the topmost nodes that are small enough. Returns the number of edges.
 
-    The members of a leaf that may not go alone. Returns how many edges were written.
+    A node of `size` particles is small enough, and a larger one if fewer of them are members, since a walk
+    costs the same for few. `alike` asks for similar kernel sizes too: the huge kernel of one escaper would
+    make its whole group look at the whole halo. The members of a leaf that fails go alone.
     """
     edges[0] = 0
     written, taken, node = 1, 0, 0
     while taken < len(members):
-        stop = links[node, FIRST] + links[node, COUNT]
-        if members[taken] < stop and not whole[node] and links[node, SKIP] > node + 1:
+        first, inside = tree.links[node, FIRST], np.int64(tree.links[node, COUNT])
+        stop = count_below(members, taken, min(taken + inside, len(members)), first + inside)
+        whole = inside * (stop - taken) <= size * size and inside <= 16 * size
+        if alike:
+            whole = whole and tree.reach[node, LARGEST] <= _SIMILAR * tree.reach[node, SMALLEST]
+        if stop > taken and not whole and not is_leaf(tree, node):
             node += 1
             continue
-        while taken < len(members) and members[taken] < stop:
-            taken += 1
-            if not whole[node] or taken == len(members) or members[taken] >= stop:
-                edges[written] = taken
-                written += 1
-        node = links[node, SKIP]
+        while taken < stop:
+            taken = stop if whole else taken + 1
+            edges[written], written = taken, written + 1
+        node = tree.links[node, SKIP]
     return written

@@ -1,239 +1,298 @@
-"""Tree gravity, with G = 1.
+"""The tree walk of gravity, which also finds the close passes.
 
-One walk serves a group of nearby targets. It lists the nodes and particles that the group needs, in
-float32 about the group's centre, and each list is then summed for 16 targets at a time.
+One walk serves a group of nearby targets. It lists the nodes that are far from the whole group, and the
+leaves that are not. Each target then takes a leaf's moments if it may, and else its particles.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import multipoles
+from .close_passes import PassLimits, node_rate, orbit_rate
+from .counter import fetch_and_increment
+from .direct import MOST_LEAVES, Blocks, add_particles, copy_leaf, new_blocks
+from .field import DEFLECTION, NODE_RATE, Target, separation
 from .jit import inline, kernel
+from .lane_type import REGISTER, WIDTH
 from .lanes import (
-    WIDTH,
     Lanes,
-    append,
     convert,
     count,
-    gather_column,
-    lane_numbers,
-    load,
-    load_where,
+    estimate_rsqrt,
+    largest,
+    load_register,
     maximum,
-    rough_rsqrt,
-    rsqrt,
-    splat,
-    sqrt,
+    splat_register,
     store,
     where,
 )
+from .multipoles import LIST_SIZE, ROW, NodeList, add_far_nodes, add_near_leaves, new_node_list
+from .shuffles import append, gather_column, gather_columns
 from .tree import (
     COUNT,
+    FIRST,
+    MOMENTS,
     OPENING,
     RADIUS,
     SKIP,
-    SUPPORT,
     Box,
     Tree,
     box_around,
     gap_squared,
     largest_of,
-    leaf_lanes,
     offset,
-    offsets,
     outside_squared,
+    point_box,
     vector_at,
 )
 from .walk import Walk, begin_walk, new_walk, node_offsets, pop_nodes, push_children, unfinished
 
-GROUP_SIZE = 128
-_LIST_SIZE = 256  # both lists together stay in the first-level cache
+GROUP_SIZE = 100  # particles, if all are active
+_PRECISION = 1e-3  # of a group's size: float32 about its centre is too coarse for a node that is nearer
+_EXACT = np.float32(20)  # times that: the separation of particles that are nearer is taken in float64
+_SAMPLE = 32  # particles whose velocities give a group's dispersion
 
 
-class Lists(NamedTuple):
-    targets: np.ndarray  # rows x, y, z, support
-    target_index: np.ndarray
-    field: np.ndarray  # rows of acceleration and potential, summed so far
-    nodes: np.ndarray  # rows x, y, z
-    node_index: np.ndarray
-    particles: np.ndarray  # rows x, y, z, mass, support
-    particle_index: np.ndarray
+class Workspace(NamedTuple):
+    far: NodeList
+    near: NodeList
+    opened: np.ndarray  # the places in `near` of the leaves that one target opens
+    blocks: Blocks
     walk: Walk
 
 
-def new_lists() -> Lists:
-    return Lists(
-        np.empty((4, GROUP_SIZE + WIDTH), np.float32),
-        np.empty(GROUP_SIZE + WIDTH, np.int32),
-        np.empty((4, GROUP_SIZE + WIDTH), np.float32),
-        np.empty((3, _LIST_SIZE + WIDTH), np.float32),
-        np.empty(_LIST_SIZE + WIDTH, np.int32),
-        np.empty((5, _LIST_SIZE + WIDTH * WIDTH), np.float32),
-        np.empty(_LIST_SIZE + WIDTH * WIDTH, np.int32),
-        new_walk(),
-    )
+class _Group(NamedTuple):
+    members: np.ndarray
+    box: Box
+    support: float  # the largest
+    nearest: np.float32  # no node within this distance is taken by its moments
+    velocity: Any  # the mean, in float32
+    speed2: np.float32  # the mean squared speed of its particles relative to one another
 
 
-@inline
-def _add_field(field: np.ndarray, at: int, terms: Lanes) -> None:
-    for row in range(4):
-        store(field[row], at, load(field[row], at) + terms[row])
-
-
-@inline
-def _sum_nodes(lists: Lists, moments: np.ndarray, targets: int, nodes: int) -> None:
-    """With d the way to the node, φ = −m/r − m d·Qd / 2r⁵."""
-    for at in range(0, targets, WIDTH):
-        x, y, z = load(lists.targets[0], at), load(lists.targets[1], at), load(lists.targets[2], at)
-        ax = ay = az = monopoles = quadrupoles = splat(np.float32(0))
-        for k in range(nodes):
-            node = moments[np.uint32(lists.node_index[k])]
-            dx, dy, dz = lists.nodes[0, k] - x, lists.nodes[1, k] - y, lists.nodes[2, k] - z
-            inverse = rough_rsqrt(dx * dx + dy * dy + dz * dz)
-            qx = node[1] * dx + node[4] * dy + node[5] * dz
-            qy = node[4] * dx + node[2] * dy + node[6] * dz
-            qz = node[5] * dx + node[6] * dy + node[3] * dz
-            inverse2, monopole = inverse * inverse, node[0] * inverse
-            along_q = monopole * (inverse2 * inverse2)
-            quadrupole = (qx * dx + qy * dy + qz * dz) * along_q
-            along_d = (monopole + 2.5 * quadrupole) * inverse2
-            ax = ax + along_d * dx - along_q * qx
-            ay = ay + along_d * dy - along_q * qy
-            az = az + along_d * dz - along_q * qz
-            monopoles -= monopole
-            quadrupoles -= quadrupole
-        _add_field(lists.field, at, (ax, ay, az, monopoles + 0.5 * quadrupoles))
-
-
-@inline
-def _spline(r2: Lanes, support: Lanes) -> tuple[Lanes, Lanes]:
-    """What stands for 1/r and 1/r³ within the support (Springel, Yoshida & White 2001, appendix A)."""
-    inverse = 1 / support
-    u = sqrt(r2) * inverse
-    u2, tail = u * u, 1 / (15 * u)
-    inner = u < 0.5
-    depth = where(
-        inner,
-        2.8 - u2 * (16 / 3 + u2 * (6.4 * u - 9.6)),
-        3.2 - tail - u2 * (32 / 3 + u * (u * (9.6 - 32 / 15 * u) - 16)),
-    )
-    pull = where(inner, 32 / 3 + u2 * (32 * u - 38.4), 64 / 3 - 48 * u + u2 * (38.4 - 32 / 3 * u) - tail / u2)
-    return depth * inverse, pull * inverse * inverse * inverse
-
-
-@inline
-def _sum_particles(lists: Lists, targets: int, particles: int, widest: float) -> None:
-    """`widest` is the largest support among targets and sources: beyond it, no pair is softened.
-
-    Within it 1/r is also refined to full precision, which a tree of one leaf asks for everywhere.
-    """
-    sources = lists.particles
-    for at in range(0, targets, WIDTH):
-        x, y, z = load(lists.targets[0], at), load(lists.targets[1], at), load(lists.targets[2], at)
-        ax = ay = az = potential = splat(np.float32(0))
-        for k in range(particles):
-            dx, dy, dz = sources[0, k] - x, sources[1, k] - y, sources[2, k] - z
-            r2 = dx * dx + dy * dy + dz * dz
-            inverse = rough_rsqrt(r2)
-            depth = sources[3, k] * inverse
-            pull = depth * inverse * inverse
-            if count(r2 < widest * widest):
-                support = maximum(load(lists.targets[3], at), sources[4, k])
-                soft_depth, soft_pull = _spline(r2, support)
-                soft, other = r2 < support * support, load(lists.target_index, at) != lists.particle_index[k]
-                inverse = rsqrt(r2)
-                depth = where(other, sources[3, k] * where(soft, soft_depth, inverse), 0.0)
-                pull = where(other, sources[3, k] * where(soft, soft_pull, inverse * inverse * inverse), 0.0)
-            ax += pull * dx
-            ay += pull * dy
-            az += pull * dz
-            potential -= depth
-        _add_field(lists.field, at, (ax, ay, az, potential))
+def new_workspace() -> Workspace:
+    return Workspace(new_node_list(), new_node_list(), np.empty(ROW, np.int32), new_blocks(), new_walk())
 
 
 @inline
 def must_open(tree: Tree, node: int, box: Box, support: float) -> bool:
     """Whether a node is too large, or too near for an unsoftened expansion, as seen from `box`."""
-    ball = tree.ball
-    limit = max(ball[node, OPENING], ball[node, RADIUS] + support)
-    return bool(gap_squared(box, (vector_at(ball, node, 0), (0.0, 0.0, 0.0)), 0.0) <= limit * limit)
+    limit = max(tree.moments[node, OPENING], tree.moments[node, RADIUS] + support)
+    return bool(gap_squared(box, (vector_at(tree.centre, node, 0), (0.0, 0.0, 0.0)), 0.0) <= limit * limit)
 
 
 @inline
-def _list_leaf(tree: Tree, leaf: int, own: bool, box: Box, lists: Lists, at: int) -> None:
-    first, present = leaf_lanes(tree, leaf)
-    x, y, z = offsets(tree.position, first, present, box[0], 0.0)
-    store(lists.particles[0], at, x)
-    store(lists.particles[1], at, y)
-    store(lists.particles[2], at, z)
-    store(lists.particles[3], at, convert(load_where(tree.mass, first, present), np.float32))
-    store(lists.particles[4], at, load_where(tree.support, first, present))
-    store(lists.particle_index, at, lane_numbers() + (first if own else -WIDTH))
+def _velocity_of(tree: Tree, particle: int) -> Any:
+    if not tree.velocity.size:
+        return np.float32(0), np.float32(0), np.float32(0)
+    return tree.velocity[0, particle], tree.velocity[1, particle], tree.velocity[2, particle]
 
 
 @inline
-def _walk(tree: Tree, own: bool, box: Box, support: float, lists: Lists, targets: int) -> tuple[int, int]:
+def _new_group(home: Tree, members: np.ndarray) -> _Group:
+    box, x, y, z, squares = box_around(home.position, members), 0.0, 0.0, 0.0, 0.0
+    start = max(min(members[len(members) // 2], home.velocity.shape[1] - _SAMPLE), 0)
+    stop = min(start + _SAMPLE, home.velocity.shape[1])
+    for k in range(start + 1, stop):
+        a, b = _velocity_of(home, k - 1), _velocity_of(home, k)
+        squares += (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
+    for particle in members:
+        own = _velocity_of(home, particle)
+        x, y, z = x + own[0], y + own[1], z + own[2]
+    mean = np.float32(x / len(members)), np.float32(y / len(members)), np.float32(z / len(members))
+    nearest, speed2 = np.float32(_PRECISION * max(box[1])), np.float32(squares / max(stop - start - 1, 1))
+    return _Group(members, box, largest_of(home.support, members), nearest, mean, speed2)
+
+
+@inline
+def _target(home: Tree, particle: int, own_tree: bool, group: _Group) -> Target:
+    return Target(
+        np.int64(particle if own_tree else -1),
+        point_box(home.position, particle)[0],
+        offset(home.position, particle, group.box[0]),
+        _velocity_of(home, particle),
+        np.float32(home.mass[particle]),
+        home.support[particle],
+    )
+
+
+@inline
+def _opening_distance(opening: Lanes, radius: Lanes, group: _Group) -> Lanes:
+    return maximum(maximum(opening, radius + group.support), group.nearest)
+
+
+@inline
+def _add_to_list(nodes: NodeList, length: int, index: Lanes, place: Lanes, chosen: Lanes) -> int:
+    for axis in range(3):
+        append(nodes.values, axis * ROW + length, place[axis], chosen)
+    append(nodes.labels, length, index, chosen)
+    return length + count(chosen)
+
+
+@inline
+def _fetch_multipoles(tree: Tree, nodes: NodeList, length: int) -> None:
+    """Complete a list. Massless copies of its first node fill the last register."""
+    store(nodes.labels, length, splat_register(nodes.labels[0]))
+    for axis in range(3):
+        store(nodes.values, axis * ROW + length, splat_register(nodes.values[axis * ROW]))
+    for at in range(0, length, REGISTER):
+        columns = gather_columns(tree.moments, nodes.labels, at, 0)
+        for k in range(7):
+            store(nodes.values, multipoles.MASS + k * ROW + at, columns[k])
+    store(nodes.values, multipoles.MASS + length, splat_register(np.float32(0)))
+
+
+@inline
+def _fetch_motion(tree: Tree, nodes: NodeList, at: int, group: _Group, limits: PassLimits) -> Lanes:
+    """List what the step rule needs of a register of nodes. Returns their radius, opening and support."""
+    _, radius, opening, support, x, y, z, smoothing = gather_columns(
+        tree.moments, nodes.labels, at, MOMENTS - 8
+    )
+    store(nodes.values, multipoles.VELOCITY + at, x)
+    store(nodes.values, multipoles.VELOCITY + ROW + at, y)
+    store(nodes.values, multipoles.VELOCITY + 2 * ROW + at, z)
+    store(nodes.values, multipoles.SMOOTHING2 + at, smoothing * smoothing)
+    least = maximum(radius, support) * (limits.negligible * group.speed2)
+    matters = load_register(nodes.values, multipoles.MASS + at) > least
+    store(nodes.values, multipoles.MATTERS + at, where(matters, splat_register(np.float32(1)), 0.0))
+    return radius, opening, support
+
+
+@inline
+def _sum_far(
+    home: Tree, tree: Tree, group: _Group, length: int, limits: PassLimits, nodes: NodeList, field: np.ndarray
+) -> None:
+    _fetch_multipoles(tree, nodes, length)
+    rate = closest = splat_register(np.float32(0))
+    for at in range(0, length if limits.orbit > 0 else 0, REGISTER):
+        _, opening, _ = _fetch_motion(tree, nodes, at, group, limits)
+        x, y, z = separation(nodes.values, at, ROW, (0.0, 0.0, 0.0))
+        inverse = estimate_rsqrt(maximum(outside_squared(x, y, z, group.box[1]), opening * opening))
+        g = separation(nodes.values, multipoles.VELOCITY + at, ROW, group.velocity)
+        rate = maximum(
+            node_rate(g, inverse * load_register(nodes.values, multipoles.MATTERS + at), limits), rate
+        )
+        closest = maximum(inverse, closest)
+    highest, inverse_distance = largest(rate), largest(closest)
+    for k in range(len(group.members)):
+        target = _target(home, group.members[k], False, group)
+        add_far_nodes(nodes, length, target, limits, field[k])
+        field[k, NODE_RATE] = max(
+            field[k, NODE_RATE], highest, orbit_rate(target.mass, inverse_distance, limits)
+        )
+
+
+@inline
+def _complete_leaves(
+    tree: Tree, group: _Group, length: int, limits: PassLimits, work: Workspace
+) -> tuple[float, float]:
+    """Returns the largest support in the listed leaves, and their largest mean particle mass."""
+    leaves = work.near
+    widest = heaviest = splat_register(np.float32(0))
+    _fetch_multipoles(tree, leaves, length)
+    for at in range(0, length, REGISTER):
+        radius, opening, support = _fetch_motion(tree, leaves, at, group, limits)
+        limit, index = _opening_distance(opening, radius, group), load_register(leaves.labels, at)
+        first, inside = gather_column(tree.links, index, FIRST), gather_column(tree.links, index, COUNT)
+        store(leaves.values, multipoles.OPENING2 + at, limit * limit)
+        store(leaves.labels, multipoles.FIRST + at, first)
+        store(leaves.labels, multipoles.STOP + at, first + inside)
+        mean_mass = load_register(leaves.values, multipoles.MASS + at) / convert(inside, np.float32)
+        widest, heaviest = maximum(support, widest), maximum(mean_mass, heaviest)
+    block = 0
+    for k in range(length):
+        first_particle, stop = leaves.labels[multipoles.FIRST + k], leaves.labels[multipoles.STOP + k]
+        leaves.labels[multipoles.BLOCK + k] = block
+        block = copy_leaf(
+            tree, np.int64(first_particle), np.int64(stop), group.box[0], limits, work.blocks, block
+        )
+    leaves.labels[multipoles.BLOCK + length] = block
+    return largest(widest), largest(heaviest)
+
+
+@inline
+def _sum_near(
+    home: Tree,
+    tree: Tree,
+    own: bool,
+    group: _Group,
+    length: int,
+    limits: PassLimits,
+    work: Workspace,
+    field: np.ndarray,
+) -> int:
+    """Returns the number of interactions with particles."""
+    widest, partner_mass = _complete_leaves(tree, group, length, limits, work)
+    first_block, blocks, particles = work.near.labels[multipoles.BLOCK :], work.blocks, 0
+    for k in range(len(group.members)):
+        target, listed = _target(home, group.members[k], own, group), 0
+        for at in range(add_near_leaves(work.near, length, target, limits, work.opened, field[k])):
+            leaf = np.uint64(work.opened[at])
+            if leaf < length:
+                blocks.listed[listed], blocks.listed[listed + 1] = first_block[leaf], first_block[leaf] + 1
+                listed += first_block[leaf + np.uint64(1)] - first_block[leaf]
+        close = np.float32(1.001) * max(widest, target.support) + _EXACT * group.nearest
+        add_particles(tree, blocks, listed, close * close, target, limits, field[k])
+        deflection = (target.mass + partner_mass) / (target.support * group.speed2)
+        field[k, DEFLECTION] = deflection if deflection > field[k, DEFLECTION] else field[k, DEFLECTION]
+        particles += listed * REGISTER
+    return particles
+
+
+@inline
+def _walk(
+    home: Tree, tree: Tree, own: bool, group: _Group, limits: PassLimits, work: Workspace, field: np.ndarray
+) -> int:
     """The test is that of `must_open`, for 16 nodes. A pruned node cannot be opened, and need not be."""
-    nodes = particles = all_nodes = all_particles = 0
-    widest, walk = support, begin_walk(lists.walk)
+    far = near = interactions = 0
+    walk = begin_walk(work.walk)
     while unfinished(tree, walk):
         index, present = pop_nodes(tree, walk)
-        x, y, z = node_offsets(tree.ball, index, box[0], 0.0)
-        limit = maximum(
-            gather_column(tree.ball, index, OPENING), gather_column(tree.ball, index, RADIUS) + support
+        place = node_offsets(tree.centre, index, group.box[0], 0.0)
+        opening, radius = (
+            gather_column(tree.moments, index, OPENING),
+            gather_column(tree.moments, index, RADIUS),
         )
-        near = present & (outside_squared(x, y, z, box[1]) <= convert(limit * limit, np.float32))
-        parent = near & (gather_column(tree.links, index, SKIP) > index + 1)
-        leaf = (near ^ parent) & (gather_column(tree.links, index, COUNT) > 0)
+        limit = _opening_distance(opening, radius, group)
+        close = present & (outside_squared(place[0], place[1], place[2], group.box[1]) <= limit * limit)
+        parent = close & (gather_column(tree.links, index, SKIP) > index + 1)
+        leaf = (close ^ parent) & (gather_column(tree.links, index, COUNT) > 0)
         push_children(tree, walk, index, parent)
+        far = _add_to_list(work.far, far, index, place, present ^ parent ^ leaf)
+        near = _add_to_list(work.near, near, index, place, leaf)
 
-        accepted = present ^ parent ^ leaf
-        append(lists.nodes[0], nodes, x, accepted)
-        append(lists.nodes[1], nodes, y, accepted)
-        append(lists.nodes[2], nodes, z, accepted)
-        append(lists.node_index, nodes, index, accepted)
-        nodes += count(accepted)
-        append(walk.leaves, 0, index, leaf)
-        for k in range(count(leaf)):
-            _list_leaf(tree, walk.leaves[k], own, box, lists, particles)
-            particles += tree.links[walk.leaves[k], COUNT]
-            widest = max(widest, tree.ball[walk.leaves[k], SUPPORT])
-
-        if nodes >= _LIST_SIZE or not unfinished(tree, walk):
-            _sum_nodes(lists, tree.moments, targets, nodes)
-            nodes, all_nodes = 0, all_nodes + nodes
-        if particles >= _LIST_SIZE or not unfinished(tree, walk):
-            _sum_particles(lists, targets, particles, widest if len(tree.mass) > WIDTH else np.inf)
-            particles, all_particles, widest = 0, all_particles + particles, support
-    return all_nodes, all_particles
+        more = unfinished(tree, walk)
+        if far >= (LIST_SIZE if more else 1):
+            _sum_far(home, tree, group, far, limits, work.far, field)
+            far, interactions = 0, interactions + far * len(group.members)
+        if near >= (MOST_LEAVES - WIDTH if more else 1):
+            interactions += _sum_near(home, tree, own, group, near, limits, work, field)
+            near, interactions = 0, interactions + near * len(group.members)
+    return interactions
 
 
 @kernel
-def fill_field(
-    trees: tuple[Tree, Tree], active: np.ndarray, edges: np.ndarray, lists: Lists, field: np.ndarray
-) -> tuple[int, int]:
-    """Acceleration and potential of the groups between `edges`, from their own tree and a foreign one.
+def add_field(
+    counter: np.ndarray,
+    home: Tree,
+    targets: np.ndarray,
+    edges: np.ndarray,
+    sources: Tree,
+    own: bool,
+    limits: PassLimits,
+    work: Workspace,
+    field: np.ndarray,
+) -> int:
+    """Add the field of `sources` to the groups of `targets` between `edges`, and count the interactions.
 
-    Column k of `field` belongs to `active[k]`. Returns the node and particle interactions, as work.
+    Row k of `field` belongs to `targets[k]`. `own` says that the sources are the home tree itself.
     """
-    home = trees[0]
-    node_work = particle_work = 0
-    for group in range(len(edges) - 1):
-        members = active[edges[group] : edges[group + 1]]
-        box, support = box_around(home.position, members), np.float64(largest_of(home.support, members))
-        for k in range(-(-len(members) // WIDTH) * WIDTH):
-            particle = members[min(k, len(members) - 1)]
-            lists.targets[0, k], lists.targets[1, k], lists.targets[2, k] = offset(
-                home.position, particle, box[0]
-            )
-            lists.targets[3, k], lists.target_index[k] = home.support[particle], particle
-            for row in range(4):
-                lists.field[row, k] = 0
-        for which in range(2):
-            nodes, particles = _walk(trees[which], which == 0, box, support, lists, len(members))
-            node_work += nodes * len(members)
-            particle_work += particles * len(members)
-        for row in range(4):
-            for k in range(len(members)):
-                field[row, edges[group] + k] = lists.field[row, k]
-    return node_work, particle_work
+    interactions = 0
+    while True:
+        at = fetch_and_increment(counter)
+        if at >= len(edges) - 1:
+            break
+        group = _new_group(home, targets[edges[at] : edges[at + 1]])
+        interactions += _walk(home, sources, own, group, limits, work, field[edges[at] : edges[at + 1]])
+    return interactions

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import WIDTH, Lanes, convert, lane_numbers, load_where, maximum, minimum, store, where
+from .lane_type import WIDTH
+from .lanes import Lanes, convert, lane_numbers, load_where, maximum, minimum, store, where
 
 BITS = 21
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline
-from .lanes import Lanes, convert, gather, largest, maximum, minimum, splat, view
+from .lanes import Lanes, convert, largest, maximum, minimum, splat, view
 from .random import next_uniform
+from .shuffles import gather
 from .tables import ANGLE_STRIDE, LOWEST_OCTAVE, SPEEDS, STEP_BITS, ScatteringTables
 from .tree import Vector
 

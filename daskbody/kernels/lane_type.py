@@ -1,28 +1,35 @@
-"""Teaches Numba a type of 16 numbers with the usual operators. See `lanes` for what kernels call."""
+"""Teaches Numba a short vector type with the usual operators. See `lanes` for what kernels call."""
 
 import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+from .jit import CPU_FEATURES
+
+AVX, AVX2, AVX512 = (f"+{name}" in CPU_FEATURES.split(",") for name in ("avx", "avx2", "avx512f"))
+WIDTH = 16  # lanes, unless a kernel asks for one register
+REGISTER = 16 if AVX512 else 8  # lanes of float32. Long formulae on wider ones would run out of registers.
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
-
-MASK = LanesType(types.boolean)
+    def of(self, dtype: Any) -> "LanesType":
+        """As many lanes of another type."""
+        return LanesType(dtype, self.width)
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def common_type(*operands: Any) -> LanesType | None:
@@ -38,7 +45,30 @@ def broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: LanesT
     first = builder.insert_element(
         blank, context.cast(builder, value, source, lanes.dtype), cgutils.int32_t(0)
     )
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(cgutils.int32_t, WIDTH), None))
+    return builder.shuffle_vector(
+        first, blank, ir.Constant(ir.VectorType(cgutils.int32_t, lanes.width), None)
+    )
+
+
+def emit(result: Any, operands: tuple[Any, ...], code: Callable[..., Any]) -> Any:
+    """What `intrinsic` wants, from `code(context, builder, *values)`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        value = code(context, builder, *values)
+        return context.get_dummy_value() if result is types.none else value
+
+    return result(*operands), generate
+
+
+def numbers(values: Sequence[int]) -> Any:
+    """A constant vector of int32."""
+    return ir.Constant(ir.VectorType(cgutils.int32_t, len(values)), list(values))
+
+
+def address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    """Of `array[start]`."""
+    assert array_type.ndim == 1 and array_type.layout == "C"
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [start])
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -47,9 +77,9 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def suffix(lanes: LanesType, width: int = WIDTH) -> str:
+def suffix(lanes: LanesType) -> str:
     """How the name of an intrinsic spells this type."""
-    return f"v{width}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
+    return f"v{lanes.width}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
 
 
 def _define(function: Any, instruction: str, compares: bool = False) -> None:
@@ -57,7 +87,7 @@ def _define(function: Any, instruction: str, compares: bool = False) -> None:
     def _type(_context: Any) -> Any:
         def result(a: Any, b: Any) -> LanesType | None:
             lanes = common_type(a, b)
-            return MASK if lanes and compares else lanes
+            return lanes.of(types.boolean) if lanes and compares else lanes
 
         return result
 

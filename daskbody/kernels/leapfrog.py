@@ -3,37 +3,93 @@
 A drift moves all particles along the parabola of their last acceleration a₀. At the end of its step Δt a
 particle has then had the opening kick, the drift and a closing kick by a₀; adding (a₁ − a₀) Δt/2 turns
 that into the true closing kick. In between, a passive particle's velocity is the predicted one.
+
+Times are in kpc/(km/s) unless they say otherwise, and each kernel takes the range from `start` to `stop`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from .field import DEFLECTION, NODE_RATE, PAIR_RATE, POTENTIAL, TIDAL, TIDAL_CHANGE
 from .jit import kernel
-from .lanes import WIDTH, lane_numbers, largest, load_where, maximum, splat, where
-from .tree import Vector, offsets
+from .lane_type import WIDTH
+from .lanes import lane_numbers, largest, load_where, maximum, minimum, smallest, splat, where
+from .tree import Vector
+
+BINS_PER_OCTAVE = 8
+BINS = 256 * BINS_PER_OCTAVE  # a positive float32's bin is its exponent and three more bits
+
+
+class StepRule(NamedTuple):
+    orbit: float  # G/c², where a step is at most c/√(G Σ m/r³)
+    negligible: float  # the field's DEFLECTION at which pairs may ask for no more than the tidal field
+    km_per_s: float  # in kpc/Gyr
 
 
 @kernel
-def drift(
-    old: tuple[np.ndarray, np.ndarray],
+def drift_positions(
+    position: np.ndarray,
+    velocity: np.ndarray,
     acceleration: np.ndarray,
     time: float,
     start: int,
     stop: int,
-    new: tuple[np.ndarray, np.ndarray],
+    moved: np.ndarray,
+    shift: int,
+    bounds: np.ndarray,
 ) -> None:
-    """From `old` positions and velocities to `new` ones. `time` is in kpc / (km/s)."""
+    """Into `moved`, `shift` places further on. The two rows of `bounds` are widened to hold them."""
     for axis in range(3):
-        x, v, a = old[0][axis, start:stop], old[1][axis, start:stop], acceleration[axis, start:stop]
-        new_x, new_v = new[0][axis, start:stop], new[1][axis, start:stop]
+        x, v, a = position[axis, start:stop], velocity[axis, start:stop], acceleration[axis, start:stop]
+        new = moved[axis, shift + start : shift + stop]
         for k in range(len(x)):
-            new_x[k] = x[k] + (v[k] + a[k] * (time / 2)) * time
-            new_v[k] = v[k] + a[k] * time
+            new[k] = x[k] + (v[k] + a[k] * (time / 2)) * time
+        low, high = splat(bounds[0, axis]), splat(bounds[1, axis])
+        for at in range(0, len(x), WIDTH):
+            present = lane_numbers() < len(x) - at
+            values = where(present, load_where(new, at, present), new[0])
+            low, high = minimum(values, low), maximum(values, high)
+        bounds[0, axis], bounds[1, axis] = smallest(low), largest(high)
 
 
 @kernel
-def begin_steps(step: np.ndarray, wanted: np.ndarray, top_step: float, longest: float) -> None:
-    """Give each particle whose step has ended the longest power-of-two step within `wanted` and `longest`."""
-    for k in range(len(step)):
+def drift_velocities(
+    velocity: np.ndarray, acceleration: np.ndarray, time: float, start: int, stop: int
+) -> None:
+    for axis in range(3):
+        v, a = velocity[axis, start:stop], acceleration[axis, start:stop]
+        for k in range(len(v)):
+            v[k] += a[k] * time
+
+
+@kernel
+def relative_velocities(
+    velocity: np.ndarray, kernel_size: np.ndarray, frame: Vector, start: int, stop: int, relative: np.ndarray
+) -> float:
+    """Velocities about `frame`, in float32. Returns the highest such speed of a particle that scatters."""
+    for axis in range(3):
+        v, new = velocity[axis, start:stop], relative[axis, start:stop]
+        for k in range(len(v)):
+            new[k] = v[k] - frame[axis]
+    highest = splat(np.float32(0))
+    for at in range(start, stop, WIDTH):
+        scatters = load_where(kernel_size, at, lane_numbers() < stop - at) > 0
+        x, y = load_where(relative[0], at, scatters), load_where(relative[1], at, scatters)
+        z = load_where(relative[2], at, scatters)
+        highest = maximum(x * x + y * y + z * z, highest)
+    return np.sqrt(largest(highest))
+
+
+@kernel
+def begin_steps(
+    step: np.ndarray, wanted: np.ndarray, top_step: float, longest: float, start: int, stop: int
+) -> None:
+    """Give each particle whose step has ended the longest power-of-two step within `wanted` and `longest`.
+
+    `wanted` and `top_step` are in Gyr, and `step` and `longest` in top steps.
+    """
+    for k in range(start, stop):
         if step[k] <= longest:
             fraction = longest
             while fraction * top_step > wanted[k]:
@@ -42,34 +98,59 @@ def begin_steps(step: np.ndarray, wanted: np.ndarray, top_step: float, longest: 
 
 
 @kernel
+def list_active(step: np.ndarray, longest: float, start: int, stop: int, active: np.ndarray) -> int:
+    found = 0
+    for k in range(start, stop):
+        active[found] = k
+        found += step[k] <= longest
+    return found
+
+
+@kernel
 def close_steps(
     active: np.ndarray,
     field: np.ndarray,
-    start: int,
-    stop: int,
+    constant: float,
     step: np.ndarray,
     top_step: float,
     state: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Take the new `field` of the active particles into their velocity, acceleration and potential."""
+    """Take `constant` times the field into the active particles' velocity, acceleration and potential."""
     velocity, acceleration, potential = state
-    for k in range(start, stop):
+    for k in range(len(active)):
         particle = active[k]
         for axis in range(3):
-            change = np.float64(field[axis, k]) - acceleration[axis, particle]
+            new = np.float32(constant * field[k, axis])
+            change = np.float64(new) - acceleration[axis, particle]
             velocity[axis, particle] += change * step[particle] * (top_step / 2)
-            acceleration[axis, particle] = field[axis, k]
-        potential[particle] = field[3, k]
+            acceleration[axis, particle] = new
+        potential[particle] = constant * field[k, POTENTIAL]
 
 
 @kernel
-def highest_speed(
-    velocity: np.ndarray, kernel_size: np.ndarray, frame: Vector, start: int, stop: int
-) -> float:
-    """Among the particles that scatter, relative to `frame`."""
-    highest = splat(np.float32(0))
-    for at in range(start, stop, WIDTH):
-        scatters = load_where(kernel_size, at, lane_numbers() < stop - at) > 0
-        x, y, z = offsets(velocity, at, scatters, frame, 0.0)
-        highest = where(scatters, maximum(highest, x * x + y * y + z * z), highest)
-    return np.sqrt(largest(highest))
+def tidal_steps(active: np.ndarray, field: np.ndarray, rule: StepRule, wanted: np.ndarray) -> None:
+    """The steps in Gyr that the tidal field and close passes allow.
+
+    Like those of `close_passes`, the tidal field's rate ν is that of the middle of the step: ν + ½ d ln ν/dt.
+    """
+    for k in range(len(active)):
+        tidal = np.sqrt(rule.orbit * field[k, TIDAL])
+        if tidal > 0:
+            tidal += min(max(field[k, TIDAL_CHANGE] / (4 * field[k, TIDAL]), -tidal / 2), tidal)
+        pair, cap = np.float64(field[k, PAIR_RATE]), tidal * field[k, DEFLECTION] / rule.negligible
+        rate = max(field[k, NODE_RATE], cap if cap < pair else pair)
+        wanted[active[k]] = 1 / (rule.km_per_s * (rate if rate > tidal else tidal))
+
+
+@kernel
+def count_steps(
+    step: np.ndarray, wanted: np.ndarray, longest: float, start: int, stop: int, bins: np.ndarray
+) -> int:
+    """Count the active particles by the step that they want. Returns the one with the shortest, or -1."""
+    bits, first, shortest = wanted.view(np.uint32), -1, np.float32(np.inf)
+    for k in range(start, stop):
+        if step[k] <= longest:
+            bins[(bits[k] >> 20) & (BINS - 1)] += 1
+            if not wanted[k] >= shortest:  # NaN counts as a step of zero
+                first, shortest = k, wanted[k] if wanted[k] > 0 else np.float32(0)
+    return first

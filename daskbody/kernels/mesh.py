@@ -7,7 +7,8 @@ length.
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import WIDTH, load, splat, store
+from .lane_type import WIDTH
+from .lanes import load, splat, store
 
 STENCIL = 4
 

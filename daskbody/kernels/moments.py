@@ -1,17 +1,25 @@
-"""Fits a tree's boxes, multipoles and kernel reach to where its particles now are."""
+"""Fits a tree's boxes, multipoles and kernel sizes to where its particles now are.
+
+Each kernel takes ascending `nodes` and fits them from the last to the first, so children come before parents.
+"""
 
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import Lanes, convert, largest, load_where, smallest, total, where
+from .lanes import Lanes, convert, largest, load_where, smallest, splat, total, where
 from .tree import (
+    COUNT,
     LARGEST,
     LARGEST_PASSIVE,
+    MASS,
     OPENING,
+    QUADRUPOLE,
     RADIUS,
     SKIP,
     SMALLEST,
+    SMOOTHING,
     SUPPORT,
+    VELOCITY,
     Tree,
     is_leaf,
     leaf_lanes,
@@ -24,8 +32,10 @@ from .tree import (
 def _leaf_box(tree: Tree, leaf: int) -> None:
     first, present = leaf_lanes(tree, leaf)
     for axis in range(3):
-        x = where(present, load_where(tree.position[axis], first, present), tree.position[axis, first])
-        low, high = smallest(x), largest(x)
+        low = high = tree.centre[leaf, axis]  # of a pruned node
+        if tree.links[leaf, COUNT]:
+            x = where(present, load_where(tree.position[axis], first, present), tree.position[axis, first])
+            low, high = smallest(x), largest(x)
         tree.box[leaf, axis], tree.box[leaf, 3 + axis] = (low + high) / 2, (high - low) / 2
 
 
@@ -46,10 +56,11 @@ def _quadrupole(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
 
 @inline
 def _leaf_moments(tree: Tree, leaf: int) -> None:
-    first, present = leaf_lanes(tree, leaf)
+    (first, present), row = leaf_lanes(tree, leaf), tree.moments[leaf]
     masses = convert(load_where(tree.mass, first, present), np.float32)
-    mass = total(masses)
-    share = masses * (1 / mass)
+    row[MASS] = total(masses)
+    weight = masses if row[MASS] > 0 else where(present, splat(np.float32(1)), 0.0)  # for massless tracers
+    share = weight * (1 / total(weight))
     middle = vector_at(tree.box, leaf, 0)
     x, y, z = offsets(tree.position, first, present, middle, 0.0)
     centre = total(share * x), total(share * y), total(share * z)
@@ -59,70 +70,90 @@ def _leaf_moments(tree: Tree, leaf: int) -> None:
         where(present, z - centre[2], 0.0),
     )
     for axis in range(3):
-        tree.ball[leaf, axis] = middle[axis] + centre[axis]
-    tree.ball[leaf, RADIUS] = np.sqrt(largest(x * x + y * y + z * z))
-    tree.ball[leaf, SUPPORT] = largest(load_where(tree.support, first, present))
-    tree.moments[leaf, 0] = mass
+        tree.centre[leaf, axis], row[VELOCITY + axis] = middle[axis] + centre[axis], 0
+        if tree.velocity.size:
+            row[VELOCITY + axis] = total(share * load_where(tree.velocity[axis], first, present))
+    row[RADIUS] = np.sqrt(largest(x * x + y * y + z * z))
+    row[SUPPORT] = largest(load_where(tree.support, first, present))
     terms = _quadrupole(x, y, z)
     for k in range(6):
-        tree.moments[leaf, 1 + k] = total(share * terms[k])
+        row[QUADRUPOLE + k] = total(share * terms[k])
 
 
 @inline
-def _parent_moments(tree: Tree, node: int, a: int, b: int) -> None:
-    ball, moments = tree.ball, tree.moments
-    moments[node, 0] = moments[a, 0] + moments[b, 0]
-    share = np.float64(moments[b, 0]) / moments[node, 0]
-    d = ball[b, 0] - ball[a, 0], ball[b, 1] - ball[a, 1], ball[b, 2] - ball[a, 2]
-    corner = 0.0
+def _parent_moments(tree: Tree, node: int, first: int, second: int) -> None:
+    row, a, b, centre = tree.moments[node], tree.moments[first], tree.moments[second], tree.centre
+    row[MASS] = a[MASS] + b[MASS]
+    share = np.float64(b[MASS]) / row[MASS] if row[MASS] > 0 else 0.5
+    here, there = vector_at(centre, first, 0), vector_at(centre, second, 0)
+    d, corner = (there[0] - here[0], there[1] - here[1], there[2] - here[2]), 0.0
     for axis in range(3):
-        ball[node, axis] = ball[a, axis] + share * d[axis]
-        corner += (abs(ball[node, axis] - tree.box[node, axis]) + tree.box[node, 3 + axis]) ** 2
+        centre[node, axis] = here[axis] + share * d[axis]
+        corner += (abs(centre[node, axis] - tree.box[node, axis]) + tree.box[node, 3 + axis]) ** 2
+        row[VELOCITY + axis] = a[VELOCITY + axis] + share * (b[VELOCITY + axis] - a[VELOCITY + axis])
     apart = np.sqrt(d[0] ** 2 + d[1] ** 2 + d[2] ** 2)
-    children = max(share * apart + ball[a, RADIUS], (1 - share) * apart + ball[b, RADIUS])
-    ball[node, RADIUS] = min(children, np.sqrt(corner))
-    ball[node, SUPPORT] = max(ball[a, SUPPORT], ball[b, SUPPORT])
+    row[RADIUS] = min(max(share * apart + a[RADIUS], (1 - share) * apart + b[RADIUS]), np.sqrt(corner))
+    row[SUPPORT] = max(a[SUPPORT], b[SUPPORT])
     terms = _quadrupole(d[0], d[1], d[2])
     for k in range(6):  # the parallel-axis theorem
-        moments[node, 1 + k] = (1 - share) * (moments[a, 1 + k] + share * terms[k]) + share * moments[
-            b, 1 + k
-        ]
+        own, other = a[QUADRUPOLE + k], b[QUADRUPOLE + k]
+        row[QUADRUPOLE + k] = (1 - share) * (own + share * terms[k]) + share * other
 
 
 @inline
-def _opening_distance(radius: float, share: float, opening_angle: float) -> float:
-    """Heavy nodes make most of the error, so they are seen under a smaller angle (cf. Dehnen 2002).
+def _set_opening(tree: Tree, node: int, opening_angle: float, total_mass: float, margins: np.ndarray) -> None:
+    """A node is opened for its size, for softening, and for close passes of its particles.
 
-    The angle is `opening_angle` for a node with up to 1e-4 of all mass, and beyond that goes as its share
-    to the power −1/16.
+    Heavy nodes make most of the error, so they are seen under a smaller angle (cf. Dehnen 2002). The angle
+    is `opening_angle` for up to 1e-4 of all mass, and beyond that goes as the node's share to the power
+    −1/16. A small node also keeps a margin of some particle spacings, and lends it to its leaves, which may
+    hold too few particles to tell that spacing themselves.
     """
-    narrowing = np.sqrt(np.sqrt(np.sqrt(np.sqrt(np.float32(1e4 * share)))))
-    return radius * max(narrowing, 1.0) / opening_angle
+    row = tree.moments[node]
+    narrowing = np.sqrt(np.sqrt(np.sqrt(np.sqrt(np.float32(1e4 * row[MASS] / total_mass)))))
+    margin = row[RADIUS] * margins[min(tree.links[node, COUNT], len(margins) - 1)]
+    by_angle = row[RADIUS] * (narrowing if narrowing > 1 else 1.0) / opening_angle
+    row[SMOOTHING] = row[RADIUS] + margin
+    row[OPENING] = max(by_angle, row[RADIUS] + row[SUPPORT], row[SMOOTHING])
+    if not is_leaf(tree, node):
+        for child in (node + 1, np.int64(tree.links[node + 1, SKIP])):
+            if is_leaf(tree, child):
+                leaf = tree.moments[child]
+                leaf[SMOOTHING] = max(leaf[SMOOTHING], leaf[RADIUS] + margin)
+                leaf[OPENING] = max(leaf[OPENING], leaf[SMOOTHING])
 
 
 @kernel
-def fit_nodes(tree: Tree, nodes: np.ndarray, opening_angle: float, total_mass: float) -> None:
-    """Fit `nodes`, which ascend, from the last to the first. An angle of zero fits boxes alone."""
+def fit_moments(
+    tree: Tree, nodes: np.ndarray, opening_angle: float, total_mass: float, margins: np.ndarray
+) -> None:
+    """`margins` holds the margin over the radius, by a node's number of particles."""
+    for k in range(len(nodes) - 1, -1, -1):
+        node = np.int64(nodes[k])
+        if is_leaf(tree, node):
+            _leaf_box(tree, node)
+            _leaf_moments(tree, node)
+        else:
+            second = tree.links[node + 1, SKIP]
+            _parent_box(tree.box, node, node + 1, second)
+            _parent_moments(tree, node, node + 1, second)
+        _set_opening(tree, node, opening_angle, total_mass, margins)
+
+
+@kernel
+def fit_boxes(tree: Tree, nodes: np.ndarray) -> None:
+    """For ghosts, which bring their moments along."""
     for k in range(len(nodes) - 1, -1, -1):
         node = nodes[k]
         if is_leaf(tree, node):
             _leaf_box(tree, node)
-            if opening_angle > 0:
-                _leaf_moments(tree, node)
         else:
-            second = tree.links[node + 1, SKIP]
-            _parent_box(tree.box, node, node + 1, second)
-            if opening_angle > 0:
-                _parent_moments(tree, node, node + 1, second)
-        if opening_angle > 0:
-            share = tree.moments[node, 0] / total_mass
-            radius, support = tree.ball[node, RADIUS], tree.ball[node, SUPPORT]
-            tree.ball[node, OPENING] = max(_opening_distance(radius, share, opening_angle), radius + support)
+            _parent_box(tree.box, node, node + 1, tree.links[node + 1, SKIP])
 
 
 @kernel
-def fit_reach(tree: Tree, nodes: np.ndarray, step: np.ndarray, longest_active: float) -> None:
-    """As `fit_nodes`, for the kernel sizes. A particle is passive if its step exceeds `longest_active`."""
+def fit_kernel_sizes(tree: Tree, nodes: np.ndarray, step: np.ndarray, longest_active: float) -> None:
+    """A particle is passive if its step exceeds `longest_active`."""
     reach = tree.reach
     for k in range(len(nodes) - 1, -1, -1):
         node = nodes[k]

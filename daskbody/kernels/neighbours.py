@@ -8,21 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .counter import fetch_and_increment
 from .jit import inline, kernel
-from .lanes import (
-    WIDTH,
-    append,
-    count,
-    largest,
-    load,
-    load_where,
-    maximum,
-    minimum,
-    smallest,
-    splat,
-    store,
-    where,
-)
+from .lane_type import WIDTH
+from .lanes import count, largest, load, load_where, maximum, minimum, smallest, splat, store, where
+from .shuffles import append
 from .tree import (
     COUNT,
     FIRST,
@@ -34,6 +24,7 @@ from .tree import (
     box_at,
     gap_squared,
     is_leaf,
+    largest_of,
     leaf_lanes,
     offset,
     offsets,
@@ -44,7 +35,7 @@ from .tree import (
 from .walk import Walk, begin_walk, find_leaves, new_walk
 
 GROUP_SIZE = 48
-UNKNOWN = 1e12  # kpc: the size of a particle whose own chunk holds too few neighbours
+UNKNOWN = 1e12  # kpc: the size of a particle with too few neighbours in the trees, if there are others
 _INFINITY = np.float32(np.inf)
 
 
@@ -52,18 +43,17 @@ class Search(NamedTuple):
     neighbours: int
     period: float
     first_time: bool  # there are no earlier sizes to start from
-    refining: bool  # the sizes are those within the chunk, and only foreign particles can change them
-    final: bool  # there are no other particles than those in the trees
+    complete: bool  # there are no other particles than those in the trees
     candidates: np.ndarray  # rows x, y, z
     distances2: np.ndarray
     heap: np.ndarray
     walk: Walk
 
 
-def new_search(neighbours: int, period: float, first_time: bool, refining: bool, final: bool) -> Search:
+def new_search(neighbours: int, period: float, first_time: bool, complete: bool) -> Search:
     room = 2048 + 32 * neighbours + WIDTH
     scratch = np.empty((3, room), np.float32), np.empty(room, np.float32), np.empty(neighbours + 1)
-    return Search(neighbours, period, first_time, refining, final, *scratch, new_walk())
+    return Search(neighbours, period, first_time, complete, *scratch, new_walk())
 
 
 @inline
@@ -195,45 +185,49 @@ def _size_alone(trees: tuple[Tree, Tree], particle: int, search: Search) -> floa
                         farthest = max(farthest, d2)
     if heap[0] < np.inf:
         return np.sqrt(heap[0])
-    if not search.final:
+    if not search.complete:
         return UNKNOWN
     return np.sqrt(farthest) if farthest > 0 else max(trees[0].support[particle], 1.0)
 
 
 @kernel
 def fill_sizes(
-    trees: tuple[Tree, Tree], active: np.ndarray, edges: np.ndarray, search: Search, sizes: np.ndarray
+    counter: np.ndarray,
+    trees: tuple[Tree, Tree],
+    targets: np.ndarray,
+    edges: np.ndarray,
+    search: Search,
+    sizes: np.ndarray,
 ) -> None:
-    """Set `sizes` for the groups between `edges`, from their own tree and a foreign one."""
+    """Set `sizes[k]` for `targets[k]`, in the groups between `edges`, from their own tree and the ghosts."""
     home = trees[0]
-    for group in range(len(edges) - 1):
-        members = active[edges[group] : edges[group + 1]]
-        box, radius = box_around(home.position, members), 0.0
-        for particle in members:
-            radius, sizes[particle] = max(radius, home.kernel_size[particle]), 0
+    while True:
+        group = fetch_and_increment(counter)
+        if group >= len(edges) - 1:
+            break
+        members, new = targets[edges[group] : edges[group + 1]], sizes[edges[group] : edges[group + 1]]
+        box, radius = box_around(home.position, members), np.float64(largest_of(home.kernel_size, members))
         if search.first_time:
             radius = _size_alone(trees, np.int64(members[0]), search)
-        radius *= 1.0001 if search.refining else 1.07
-        missing = len(members)
+        for k in range(len(new)):
+            new[k] = 0
+        radius, missing = 1.07 * radius, len(members)
         for _ in range(3):
             found = 0
-            for which in range(1, -1, -1):
-                if which == 1 or found > 0 or not search.refining or radius >= UNKNOWN:
-                    found = _collect(trees[which], box, radius, search, found)
+            for which in range(2):
+                found = _collect(trees[which], box, radius, search, found)
             if found < 0:
                 break
             store(search.candidates[0], found, splat(_INFINITY))
-            for particle in members:
-                if found == 0:
-                    sizes[particle], missing = home.kernel_size[particle], 0
-                elif sizes[particle] == 0:
-                    sizes[particle] = _size_among_candidates(
-                        offset(home.position, particle, box[0]), found, radius, search
+            for k in range(len(members)):
+                if new[k] == 0:
+                    new[k] = _size_among_candidates(
+                        offset(home.position, members[k], box[0]), found, radius, search
                     )
-                    missing -= sizes[particle] > 0
+                    missing -= new[k] > 0
             if missing == 0:
                 break
             radius *= 1.25
-        for particle in members:
-            if sizes[particle] == 0:
-                sizes[particle] = _size_alone(trees, np.int64(particle), search)
+        for k in range(len(members)):
+            if new[k] == 0:
+                new[k] = _size_alone(trees, np.int64(members[k]), search)

@@ -8,7 +8,8 @@ import functools
 import numpy as np
 
 from .jit import inline, kernel
-from .lanes import Lanes, convert, gather, maximum, minimum, sqrt
+from .lanes import Lanes, convert, maximum, minimum, sqrt
+from .shuffles import gather
 
 _RATIOS, _DISTANCES = 64, 256
 _ROW = _DISTANCES + 2  # one spare row and column let the interpolation touch the far edges

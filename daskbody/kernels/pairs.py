@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel
+from .lane_type import WIDTH
 from .lanes import (
-    WIDTH,
     Lanes,
-    append,
     convert,
     count,
-    gather,
     lane_numbers,
     load,
     load_where,
@@ -27,6 +25,7 @@ from .lanes import (
 )
 from .overlap import overlap
 from .random import mix, pair_draw, token, uniform
+from .shuffles import append, gather
 from .tree import (
     Box,
     Tree,
@@ -44,23 +43,22 @@ GROUP_SIZE = 48
 _BATCH = 640  # candidates; they stay in the first-level cache
 _LAST = 2**31 - 1
 
-# A pair of two active particles is found by one of them alone: within a set by the earlier one, and
-# between two sets by the one that looks at EVERYONE. The other looks at PASSIVE particles only.
-LATER, EVERYONE, PASSIVE = range(3)
+# A pair of two active particles is found by one of them alone. Within one set that is the earlier one.
+SAME_SET = -1
 
 # Sampled pairs beyond d² = 0.72 (h_i² + h_j²) are four fifths of all, and carry 2% of the overlap. One
 # group in 16 looks that far in a step and keeps them 16 times as readily, so each pair's chance is the same.
 _NEAR, _FAR_ODDS = 0.72, 16
 
 
-class Crowd(NamedTuple):
+class Scatterers(NamedTuple):
     tree: Tree
-    id: np.ndarray
+    id: np.ndarray  # int64: seeds a particle's random numbers
     step: np.ndarray  # float32: each particle's present step, in top steps
 
 
-class Query(NamedTuple):
-    partners: int  # LATER, EVERYONE or PASSIVE
+class PairSearch(NamedTuple):
+    passive_until: int  # the sources before this one count only if they are passive; or SAME_SET
     longest_active: float  # in top steps
     top_step: float  # kpc / (km/s)
     period: float
@@ -70,10 +68,10 @@ class Query(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    first: np.ndarray  # int32, among the seekers
-    second: np.ndarray  # int32, among the sought
+    first: np.ndarray  # int32, among the targets
+    second: np.ndarray  # int32, among the sources
     draw: np.ndarray  # int32: the pair's random bits
-    exposure: np.ndarray  # float32
+    exposure: np.ndarray  # float32: m Λ Δt
 
 
 class Workspace(NamedTuple):
@@ -87,7 +85,7 @@ class Workspace(NamedTuple):
 class _Group(NamedTuple):
     box: Box
     size: float  # of its largest kernel
-    rank: int  # of its first seeker
+    rank: int  # of its first target
     far: bool
 
 
@@ -102,9 +100,9 @@ def new_workspace(room: int) -> Workspace:
 
 
 @inline
-def _rank(query: Query, particle: int) -> int:
-    """A seeker pairs with the candidates that rank above it. Passive ones rank above all."""
-    return particle if query.partners == LATER else -1 if query.partners == EVERYONE else _LAST - 1
+def _rank(search: PairSearch, particle: int) -> int:
+    """A target pairs with the candidates that rank above it. Passive ones rank above all."""
+    return particle if search.passive_until == SAME_SET else search.passive_until - 1
 
 
 @inline
@@ -113,20 +111,25 @@ def _reach2(size_a: Lanes, size_b: Lanes, far: bool) -> Lanes:
 
 
 @inline
-def _add_candidates(sought: Crowd, leaf: int, group: _Group, query: Query, work: Workspace, at: int) -> int:
-    first, present = leaf_lanes(sought.tree, leaf)
-    x, y, z = offsets(sought.tree.position, first, present, group.box[0], query.period)
-    size, step = load_where(sought.tree.kernel_size, first, present), load_where(sought.step, first, present)
+def _add_candidates(
+    sources: Scatterers, leaf: int, group: _Group, search: PairSearch, work: Workspace, at: int
+) -> int:
+    first, present = leaf_lanes(sources.tree, leaf)
+    x, y, z = offsets(sources.tree.position, first, present, group.box[0], search.period)
+    size, step = (
+        load_where(sources.tree.kernel_size, first, present),
+        load_where(sources.step, first, present),
+    )
     index = lane_numbers() + first
-    ranks = where(step > query.longest_active, _LAST, index)
+    ranks = where(step > search.longest_active, _LAST, index)
     near = outside_squared(x, y, z, group.box[1]) <= _reach2(size, group.size, group.far)
     near &= (size > 0) & (ranks > group.rank)
     if count(near) == 0:
         return at
-    values = x, y, z, size, convert(load_where(sought.tree.mass, first, present), np.float32), step
+    values = x, y, z, size, convert(load_where(sources.tree.mass, first, present), np.float32), step
     for row in range(6):
         append(work.values[row], at, values[row], near)
-    labels = index, ranks, token(load_where(sought.id, first, present), query.salt)
+    labels = index, ranks, token(load_where(sources.id, first, present), search.salt)
     for row in range(3):
         append(work.labels[row], at, labels[row], near)
     return at + count(near)
@@ -147,20 +150,26 @@ def keep_chance(distance2: Lanes, size_a: Lanes, size_b: Lanes) -> Lanes:
 
 @inline
 def _list_pairs(
-    seekers: Crowd, particle: int, group: _Group, candidates: int, query: Query, work: Workspace, found: int
+    targets: Scatterers,
+    particle: int,
+    group: _Group,
+    candidates: int,
+    search: PairSearch,
+    work: Workspace,
+    found: int,
 ) -> int:
-    """Add one seeker's kept candidates to the pairs, for now by their place in the candidate list."""
-    x, y, z = offset(seekers.tree.position, particle, group.box[0])
-    size, rank = seekers.tree.kernel_size[particle], _rank(query, particle)
-    own_token = token(splat(seekers.id[particle]), query.salt)
+    """Add one target's kept candidates to the pairs, for now by their place in the candidate list."""
+    x, y, z = offset(targets.tree.position, particle, group.box[0])
+    size, rank = targets.tree.kernel_size[particle], _rank(search, particle)
+    own_token = token(splat(targets.id[particle]), search.salt)
     values, labels, start = work.values, work.labels, found
     for at in range(0, candidates, WIDTH):
         d2 = squared_length(
-            load(values[0], at) - x, load(values[1], at) - y, load(values[2], at) - z, query.period
+            load(values[0], at) - x, load(values[1], at) - y, load(values[2], at) - z, search.period
         )
         other_size = load(values[3], at)
         kept = (d2 < _reach2(size, other_size, group.far)) & (load(labels[1], at) > rank)
-        if query.sampled:
+        if search.sampled:
             chance = keep_chance(d2, size, other_size)
             if group.far:
                 chance = where(d2 < _reach2(size, other_size, False), chance, chance * _FAR_ODDS)
@@ -169,16 +178,16 @@ def _list_pairs(
         append(work.distance2, found, d2, kept)
         found += count(kept)
 
-    pairs, mass, step = work.pairs, np.float32(seekers.tree.mass[particle]), seekers.step[particle]
+    pairs, mass, step = work.pairs, np.float32(targets.tree.mass[particle]), targets.step[particle]
     store(pairs.second, found, splat(np.int32(0)))
     store(work.distance2, found, splat(np.float32(0)))
     for at in range(start, found, WIDTH):
         place, d2 = load(pairs.second, at), load(work.distance2, at)
         other_size = gather(values[3], place)
-        shared = overlap(query.overlap_table, d2, other_size, splat(size))
-        if query.sampled:
+        shared = overlap(search.overlap_table, d2, other_size, splat(size))
+        if search.sampled:
             shared /= keep_chance(d2, size, other_size)
-        time = minimum(gather(values[5], place), step) * query.top_step
+        time = minimum(gather(values[5], place), step) * search.top_step
         store(pairs.first, at, splat(np.int32(particle)))
         store(pairs.second, at, gather(labels[0], place))
         store(pairs.draw, at, pair_draw(own_token, gather(labels[2], place)))
@@ -188,39 +197,50 @@ def _list_pairs(
 
 @inline
 def _group_pairs(
-    seekers: Crowd, members: np.ndarray, sought: Crowd, query: Query, work: Workspace, found: int
+    targets: Scatterers,
+    members: np.ndarray,
+    sources: Scatterers,
+    search: PairSearch,
+    work: Workspace,
+    found: int,
 ) -> int:
     """Returns the new number of pairs, or -1 if they may not fit."""
-    far = not query.sampled or mix(np.uint64(seekers.id[members[0]]) ^ query.salt) % np.uint64(_FAR_ODDS) == 0
-    box, size = box_around(seekers.tree.position, members), largest_of(seekers.tree.kernel_size, members)
-    group = _Group(box, size, _rank(query, members[0]), far)
+    far = (
+        not search.sampled or mix(np.uint64(targets.id[members[0]]) ^ search.salt) % np.uint64(_FAR_ODDS) == 0
+    )
+    box, size = box_around(targets.tree.position, members), largest_of(targets.tree.kernel_size, members)
+    group = _Group(box, size, _rank(search, members[0]), far)
     reach = (size * size, 2.0 * size, 1.0) if far else (_NEAR * size * size, 0.0, _NEAR)
     walk, candidates, more = begin_walk(work.walk), 0, True
     while more:
-        leaves, more = find_leaves(sought.tree, box, reach, group.rank, query.period, walk)
+        leaves, more = find_leaves(sources.tree, box, reach, group.rank, search.period, walk)
         for k in range(leaves + 1):
             if k < leaves:
-                candidates = _add_candidates(sought, walk.leaves[k], group, query, work, candidates)
+                candidates = _add_candidates(sources, walk.leaves[k], group, search, work, candidates)
             if candidates >= _BATCH or (k == leaves and not more and candidates > 0):
                 store(work.labels[1], candidates, splat(np.int32(-1)))
                 for particle in members:
                     if found + candidates + WIDTH > len(work.pairs.first):
                         return -1
-                    found = _list_pairs(seekers, particle, group, candidates, query, work, found)
+                    found = _list_pairs(targets, particle, group, candidates, search, work, found)
                 candidates = 0
     return found
 
 
 @kernel
 def find_pairs(
-    seekers: Crowd, active: np.ndarray, edges: np.ndarray, sought: Crowd, query: Query, work: Workspace
+    targets: Scatterers,
+    active: np.ndarray,
+    edges: np.ndarray,
+    sources: Scatterers,
+    search: PairSearch,
+    work: Workspace,
 ) -> tuple[int, int]:
     """Fill `work.pairs` from the groups between `edges`. Returns how many groups fitted, and their pairs."""
     groups = found = 0
-    while groups < len(edges) - 1 and found < 0.75 * len(
-        work.pairs.first
-    ):  # a group that overflows is redone
-        more = _group_pairs(seekers, active[edges[groups] : edges[groups + 1]], sought, query, work, found)
+    room = 0.75 * len(work.pairs.first)  # a group that overflows is done again
+    while groups < len(edges) - 1 and found < room:
+        more = _group_pairs(targets, active[edges[groups] : edges[groups + 1]], sources, search, work, found)
         if more < 0:
             break
         groups, found = groups + 1, more

@@ -2,22 +2,25 @@
 
 import numpy as np
 
+from .counter import fetch_and_increment
 from .jit import inline, kernel
+from .lane_type import REGISTER, WIDTH
 from .lanes import (
-    WIDTH,
-    append,
     count,
     largest,
-    load,
+    load_register,
     load_where,
     maximum,
     minimum,
     smallest,
     splat,
+    splat_register,
     store,
     where,
 )
+from .shuffles import append
 from .tree import (
+    Box,
     Tree,
     box_around,
     largest_of,
@@ -25,7 +28,6 @@ from .tree import (
     offset,
     offsets,
     outside_squared,
-    point_box,
     squared_length,
 )
 from .walk import Walk, begin_walk, find_leaves
@@ -39,68 +41,78 @@ def new_candidates() -> np.ndarray:
 
 
 @inline
+def _add_candidates(
+    tree: Tree, leaf: int, box: Box, size: float, period: float, rows: np.ndarray, at: int
+) -> int:
+    first, present = leaf_lanes(tree, leaf)
+    place, sizes = (
+        offsets(tree.position, first, present, box[0], period),
+        load_where(tree.kernel_size, first, present),
+    )
+    near = (sizes > 0) & (
+        outside_squared(place[0], place[1], place[2], box[1]) <= (sizes + size) * (sizes + size)
+    )
+    for axis in range(3):
+        append(rows[axis], at, place[axis], near)
+        append(rows[3 + axis], at, load_where(tree.velocity[axis], first, present), near)
+    append(rows[6], at, sizes, near)
+    return at + count(near)
+
+
+@inline
 def _extremes(
-    rows: np.ndarray, candidates: int, own: tuple[float, ...], period: float
+    home: Tree, particle: int, box: Box, rows: np.ndarray, candidates: int, period: float
 ) -> tuple[float, float]:
-    low, high = splat(np.float32(np.inf)), splat(np.float32(0))
-    for at in range(0, candidates, WIDTH):
-        d2 = squared_length(
-            load(rows[0], at) - own[0], load(rows[1], at) - own[1], load(rows[2], at) - own[2], period
+    (x, y, z), size = offset(home.position, particle, box[0]), home.kernel_size[particle]
+    vx, vy, vz = home.velocity[0, particle], home.velocity[1, particle], home.velocity[2, particle]
+    low, high = splat_register(np.float32(np.inf)), splat_register(np.float32(0))
+    for at in range(0, candidates, REGISTER):
+        dx, dy, dz = (
+            load_register(rows[0], at) - x,
+            load_register(rows[1], at) - y,
+            load_register(rows[2], at) - z,
         )
-        g2 = squared_length(
-            load(rows[3], at) - own[3], load(rows[4], at) - own[4], load(rows[5], at) - own[5], 0.0
+        gx, gy, gz = (
+            load_register(rows[3], at) - vx,
+            load_register(rows[4], at) - vy,
+            load_register(rows[5], at) - vz,
         )
-        reach = load(rows[6], at) + own[6]
-        partner = (d2 < reach * reach) & (
-            g2 > 0
-        )  # the particle itself, and any at rest to it, do not scatter
+        g2, reach = gx * gx + gy * gy + gz * gz, load_register(rows[6], at) + size
+        # The particle itself, and any at rest to it, do not scatter.
+        partner = (squared_length(dx, dy, dz, period) < reach * reach) & (g2 > 0)
         low, high = where(partner, minimum(low, g2), low), where(partner, maximum(high, g2), high)
     return np.sqrt(smallest(low)), np.sqrt(largest(high))
 
 
 @kernel
 def widen_speed_ranges(
-    seekers: Tree,
-    seeker_velocity: np.ndarray,
-    watched: np.ndarray,
+    counter: np.ndarray,
+    home: Tree,
+    targets: np.ndarray,
     edges: np.ndarray,
-    sought: Tree,
-    sought_velocity: np.ndarray,
+    sources: Tree,
     period: float,
     rows: np.ndarray,
     walk: Walk,
     speeds: np.ndarray,
 ) -> None:
-    """Column k of `speeds` holds the lowest and the highest relative speed of `watched[k]` so far."""
-    for group in range(len(edges) - 1):
-        members = watched[edges[group] : edges[group + 1]]
-        box, size = (
-            box_around(seekers.position, members),
-            np.float64(largest_of(seekers.kernel_size, members)),
-        )
-        frame, found, more = point_box(seeker_velocity, members[0])[0], 0, True
+    """Column k of `speeds` holds the lowest and the highest relative speed of `targets[k]` so far."""
+    while True:
+        group = fetch_and_increment(counter)
+        if group >= len(edges) - 1:
+            break
+        members = targets[edges[group] : edges[group + 1]]
+        box, size = box_around(home.position, members), np.float64(largest_of(home.kernel_size, members))
+        found, more = 0, True
         begin_walk(walk)
         while more:
-            leaves, more = find_leaves(sought, box, (size * size, 2 * size, 1.0), 0, period, walk)
+            leaves, more = find_leaves(sources, box, (size * size, 2 * size, 1.0), 0, period, walk)
             for k in range(leaves + 1):
                 if k < leaves:
-                    first, present = leaf_lanes(sought, walk.leaves[k])
-                    x, y, z = offsets(sought.position, first, present, box[0], period)
-                    sizes = load_where(sought.kernel_size, first, present)
-                    near = (sizes > 0) & (outside_squared(x, y, z, box[1]) <= (sizes + size) * (sizes + size))
-                    values = (x, y, z, *offsets(sought_velocity, first, present, frame, 0.0), sizes)
-                    for row in range(7):
-                        append(rows[row], found, values[row], near)
-                    found += count(near)
-                if found >= _BATCH or (k == leaves and not more):
+                    found = _add_candidates(sources, walk.leaves[k], box, size, period, rows, found)
+                if found >= _BATCH or (k == leaves and not more and found > 0):
                     store(rows[0], found, splat(np.float32(np.inf)))
                     for at in range(edges[group], edges[group + 1]):
-                        place = offset(seekers.position, watched[at], box[0])
-                        own = (
-                            *place,
-                            *offset(seeker_velocity, watched[at], frame),
-                            seekers.kernel_size[watched[at]],
-                        )
-                        low, high = _extremes(rows, found, own, period)
+                        low, high = _extremes(home, targets[at], box, rows, found, period)
                         speeds[0, at], speeds[1, at] = min(speeds[0, at], low), max(speeds[1, at], high)
                     found = 0

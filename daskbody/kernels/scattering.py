@@ -10,25 +10,11 @@ import numpy as np
 
 from .interaction import DISSIPATED, STRONG, TOO_FAST, TOO_SLOW, Law, across, interact, look_up
 from .jit import inline, kernel
-from .lanes import (
-    WIDTH,
-    Lanes,
-    append,
-    convert,
-    count,
-    gather,
-    lane_numbers,
-    load,
-    maximum,
-    rsqrt,
-    splat,
-    sqrt,
-    store,
-    total,
-    where,
-)
+from .lane_type import WIDTH
+from .lanes import Lanes, convert, count, lane_numbers, load, maximum, rsqrt, splat, sqrt, store, total, where
 from .pairs import Pairs
 from .random import mix, stream_of, uniform
+from .shuffles import append, gather
 
 _STRETCHES = 32  # more would push a round's particles out of the first-level cache
 _STAMPS = 8192

@@ -9,23 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline
-from .lanes import (
-    WIDTH,
-    Lanes,
-    absolute,
-    convert,
-    lane_numbers,
-    load_where,
-    maximum,
-    nearest,
-    only_if_reached,
-)
+from .lane_type import WIDTH
+from .lanes import Lanes, absolute, convert, lane_numbers, load_where, maximum, nearest, only_if_reached
 
 LEAF_SIZE = WIDTH
-MAX_DEPTH = 96  # a key's 63 bits, and then halving
+MAX_DEPTH = 160  # a key's 63 bits above the buckets and again within one, and then halving
 
 FIRST, COUNT, SKIP = range(3)
-RADIUS, OPENING, SUPPORT = range(3, 6)
+MASS, QUADRUPOLE, RADIUS, OPENING, SUPPORT, VELOCITY, SMOOTHING, MOMENTS = 0, 1, 7, 8, 9, 10, 13, 14
 LARGEST, SMALLEST, LARGEST_PASSIVE = range(3)
 
 Vector = tuple[float, float, float]
@@ -33,14 +24,21 @@ Box = tuple[Vector, Vector]  # centre and half-widths
 
 
 class Tree(NamedTuple):
-    """A childless node with no particles has been pruned: its moments stand for all that it held."""
+    """A childless node with no particles has been pruned: its moments stand for all that it held.
+
+    A row of `moments` has the node's MASS; its traceless QUADRUPOLE per unit mass (xx, yy, zz, xy, xz, yz);
+    its RADIUS about the centre of mass; the distance within which it needs OPENING; the largest softening
+    SUPPORT in it; the VELOCITY of its centre of mass; and its radius with a margin of some particle spacings,
+    which is its SMOOTHING in the tidal field.
+    """
 
     links: np.ndarray  # (nodes, 3) int32: FIRST particle, COUNT, SKIP
     box: np.ndarray  # (nodes, 6): centre and half-widths of the tight box
-    ball: np.ndarray  # (nodes, 6): centre of mass, RADIUS about it, OPENING distance, largest SUPPORT
-    moments: np.ndarray  # (nodes, 7) float32: mass; traceless quadrupole xx, yy, zz, xy, xz, yz a unit mass
+    centre: np.ndarray  # (nodes, 3): of mass
+    moments: np.ndarray  # (nodes, MOMENTS) float32
     reach: np.ndarray  # (nodes, 3) float32: the LARGEST, SMALLEST and LARGEST_PASSIVE kernel size
     position: np.ndarray  # (3, particles)
+    velocity: np.ndarray  # (3, particles) float32, about the run's mean, for time steps; (3, 0) if none ask
     mass: np.ndarray
     support: np.ndarray  # float32: of the softening spline
     kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
@@ -86,6 +84,15 @@ def largest_of(values: np.ndarray, members: np.ndarray) -> float:
     for k in range(1, len(members)):
         result = max(result, values[members[k]])
     return result
+
+
+@inline
+def count_below(members: np.ndarray, low: int, high: int, bound: int) -> int:
+    """How many of the ascending `members` are below `bound`, if that is known to lie in [low, high]."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if members[middle] < bound else (low, middle)
+    return low
 
 
 @inline

@@ -9,17 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline
-from .lanes import (
-    WIDTH,
-    Lanes,
-    append,
-    convert,
-    count,
-    gather_column,
-    lane_numbers,
-    load_where,
-    where,
-)
+from .lane_type import WIDTH
+from .lanes import Lanes, convert, count, lane_numbers, load_where, where
+from .shuffles import append, gather_column
 from .tree import (
     COUNT,
     FIRST,

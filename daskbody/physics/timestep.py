@@ -1,10 +1,13 @@
 """How long a particle's step may be. All steps are in Gyr."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S
+from daskbody.kernels.close_passes import PassLimits
+from daskbody.kernels.leapfrog import StepRule
 from daskbody.kernels.overlap import SELF_OVERLAP
 from daskbody.kernels.tables import SPEEDS, ScatteringTables
 
@@ -12,8 +15,49 @@ from daskbody.kernels.tables import SPEEDS, ScatteringTables
 # free path is then about 1/60 of the kernel, shorter steps resolve nothing, and interactions are split.
 SHORTEST_PASSAGE = 0.01
 
+# The tidal rule at this gravity.step_accuracy. Its steps go with the square root of that, as GADGET's do.
+_USUAL_ACCURACY = 0.025
+_TIDAL_ANGLE = 0.1  # Δt √(G Σ m/r³)
+_ORBIT_ANGLE = 0.1  # the radians of a pair's circular orbit in one step
+_FLYBY = 0.25  # K² − ¼, with K as in `PassLimits`
+# Unresolved flybys heat a system by about 0.06 θ per dynamical time, where θ = G (m_i + m_j)/(s g²) is the
+# deflection of a pass at the softening's support. Steps are not shortened to push that below this θ.
+_NEGLIGIBLE_DEFLECTION = 1e-4
+_MANY = 10_000  # particles: among fewer, a single weak pass may be what the run is about
 
-def gravity_step(acceleration: np.ndarray, softening: np.ndarray, accuracy: float) -> np.ndarray:
+
+def _negligible(constant: float, accuracy: float, particles: int) -> float:
+    return _NEGLIGIBLE_DEFLECTION * accuracy / _USUAL_ACCURACY / constant if particles > _MANY else 0.0
+
+
+def _over_angle2(constant: float, angle: float, accuracy: float, particles: int) -> float:
+    """Few particles cost little and their single orbits matter, so they take up to 4 times the steps."""
+    angle *= min(max((particles / _MANY) ** 0.25, 0.25), 1.0)
+    return constant * _USUAL_ACCURACY / (accuracy * angle**2)
+
+
+@functools.lru_cache(maxsize=8)
+def pass_limits(constant: float, accuracy: float, particles: int) -> PassLimits:
+    """For the tree walk of a run with this constant of gravity. A node's limit is crude, so fewer count."""
+    k = (0.25 + _FLYBY * _USUAL_ACCURACY / accuracy) ** 0.5
+    limits = (
+        _over_angle2(constant, _ORBIT_ANGLE, accuracy, particles),
+        k,
+        10 * _negligible(constant, accuracy, particles),
+    )
+    orbit, flyby, negligible = map(np.float32, limits)
+    return PassLimits(True, orbit, flyby, negligible)
+
+
+def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
+    return StepRule(
+        _over_angle2(constant, _TIDAL_ANGLE, accuracy, particles),
+        _negligible(constant, accuracy, particles),
+        KM_PER_S,
+    )
+
+
+def acceleration_step(acceleration: np.ndarray, softening: np.ndarray, accuracy: float) -> np.ndarray:
     """√(2 η ε / |a|), as in GADGET (Springel 2005, eq. 34). `acceleration` is (3, n)."""
     size = np.sqrt(np.einsum("an,an->n", acceleration, acceleration, dtype=np.float64))
     with np.errstate(divide="ignore"):

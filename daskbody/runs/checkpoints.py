@@ -9,8 +9,8 @@ from daskbody.config import Config
 from daskbody.core.errors import InputError
 from daskbody.engine.chunk import from_arrays, to_arrays
 from daskbody.engine.parameters import Parameters, make_parameters
+from daskbody.engine.start import from_checkpoint
 from daskbody.engine.state import State, to_json
-from daskbody.engine.step import restore
 from daskbody.execution.executor import Executor
 from daskbody.execution.graph import Persisted
 from daskbody.io.store import checkpoints
@@ -18,8 +18,9 @@ from daskbody.io.store.files import Files
 from daskbody.io.store.writer import StoreWriter
 from daskbody.kernels.tables import ScatteringTables
 from daskbody.physics.external import build_field
+from daskbody.runs.energy import EnergyReference
+from daskbody.runs.series import Series
 from daskbody.runs.snapshots import for_each
-from daskbody.runs.warnings import EnergyReference
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Setup:
     tables: ScatteringTables | None
     switches: dict[str, Any]  # the keywords of make_parameters
 
-    def rules(self, config: Config) -> Parameters:
+    def parameters(self, config: Config) -> Parameters:
         field = build_field(config.external, config.gravity.step_accuracy)
         return make_parameters(config, self.species, self.tables, field, **self.switches)
 
@@ -43,16 +44,18 @@ class DriverState:
     target: float  # the output that the run is at or heading for
     snapshots: int
     first_ids: list[int]
-    books: EnergyReference
+    energy: EnergyReference
     wall_seconds: float
     own_seconds: dict[str, float]  # by stage, outside the engine's steps
+    series: Series
 
 
-def save(executor: Executor, files: Files, state: State, setup: Setup, bookmark: DriverState) -> None:
+def save(executor: Executor, files: Files, state: State, setup: Setup, driver: DriverState) -> None:
     number = max(checkpoints.numbers(files.root), default=0) + 1
     places = [[held, place] for place, held in enumerate(state.chunks)]
-    record = {
-        "bookmark": asdict(bookmark),
+    saved = asdict(driver)
+    record = {  # under the keys of format 1
+        "bookmark": {"books": saved.pop("energy"), **saved},
         "species": setup.species,
         "switches": setup.switches,
         "state": to_json(state),
@@ -76,8 +79,8 @@ def load(
             continue
         try:
             record = checkpoints.read_record(root, number)
-            setup, bookmark = _setup(root, number, record), _bookmark(record)
-            if bookmark.snapshots > len(writer.times):
+            setup, driver = _setup(root, number, record), _driver_state(record)
+            if driver.snapshots > len(writer.times):
                 raise checkpoints.Damaged("it is ahead of the store's snapshots")
             parts = list(enumerate(record["chunks"]))
             held: list[Persisted] = for_each(
@@ -86,11 +89,11 @@ def load(
         except checkpoints.Damaged as fault:
             faults[number] = f"checkpoint {number} is damaged: {fault}"
             continue
-        state = restore(executor, setup.rules(config), record["state"], held, chunks)
+        state = from_checkpoint(executor, setup.parameters(config), record["state"], held, chunks)
         for damaged, text in faults.items():
-            say(f"In {root}, {text}. Going back to checkpoint {number}, at {bookmark.time:.6g} Gyr.")
+            say(f"In {root}, {text}. Going back to checkpoint {number}, at {driver.time:.6g} Gyr.")
             checkpoints.remove(writer.files, damaged)
-        return state, setup, bookmark
+        return state, setup, driver
     raise InputError(
         f"{root} cannot be resumed: {'; '.join(faults.values()) or 'it has no checkpoint'}. Its snapshots "
         'can still be read, and a new run can start from one, as an [[initial]] entry of kind "file".'
@@ -106,8 +109,10 @@ def _setup(root: Path, number: int, record: dict[str, Any]) -> Setup:
     return Setup(tuple(record["species"]), tables, record["switches"])
 
 
-def _bookmark(record: dict[str, Any]) -> DriverState:
-    return DriverState(**{**record["bookmark"], "books": EnergyReference(**record["bookmark"]["books"])})
+def _driver_state(record: dict[str, Any]) -> DriverState:
+    saved = dict(record["bookmark"])
+    energy, series = EnergyReference(**saved.pop("books")), Series(**saved.pop("series", {}))
+    return DriverState(**saved, energy=energy, series=series)
 
 
 def _write_chunk(placed: list[Any], files: Files, number: int) -> checkpoints.Contents:

@@ -18,6 +18,7 @@ from daskbody.runs import checks, resuming, species
 from daskbody.runs.place import Place, warn_of_idle_workers
 from daskbody.runs.progress import duration, reporter
 from daskbody.runs.resuming import stored_config
+from daskbody.runs.series import check_density_can_be_followed
 from daskbody.runs.signals import stop_requests
 from daskbody.runs.time_left import Reporter
 
@@ -72,6 +73,7 @@ def prepare(
 
     tables, plan = build_tables(config.scattering), plan_initial(config, particles)
     check_room(plan.count)
+    check_density_can_be_followed(config, plan.counts)
     config = _with_given_particles(config, len(plan.id_shifts) - len(config.initial))
     return Prepared(config, path, overwrite, place, plan, tables)
 
@@ -116,18 +118,19 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
         report, stopping = stack.enter_context(_watched(progress, stopping))
         with exits.before_the_store_is_ready(path, outcome):
             draft = stack.enter_context(creation.draft(path, overwrite=run.overwrite))
-            around = _connect(stack, config, path, draft.lock, plan.count, run.place, report, stopping)
+            environment = _connect(stack, config, path, draft.lock, plan.count, run.place, report, stopping)
             writer = StoreWriter.create(
                 draft.lock,
                 attributes,
                 particles=plan.count,
                 precision=config.output.precision,
                 potential=config.gravity.enabled,
+                optional=_optional_variables(config),
             )
             report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
             if sentence := species.who_scatters(config, plan.species):
                 report.say(sentence)
-            driver = Driver(config, writer, around)
+            driver = Driver(config, writer, environment)
             driver.begin(plan, Setup(tuple(plan.species), run.tables, switches))
             if draft.old and stopping():  # perhaps because the old store was not meant to go
                 raise KeyboardInterrupt
@@ -166,19 +169,24 @@ def go_on(
             place.check_this_machine(writer.particles)
             chunks = place.chunks or attributes["chunks"]
             warn_of_idle_workers(chunks, place.workers)  # before any wait in a queue
-            around = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
+            environment = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
             if place.workers is None and (place.cluster is not None or place.client is not None):
-                warn_of_idle_workers(chunks, around.session.executor.workers)
+                warn_of_idle_workers(chunks, environment.session.executor.workers)
             resuming.record(writer.attributes, config)
-            driver = Driver(config, writer, around)
+            driver = Driver(config, writer, environment)
             driver.reload()
         report.say(f"Resuming {path} from {driver.saved_time:.6g} to {config.time.end:.6g} Gyr.")
         exits.finish(driver, path)
     _say_finished(report, driver, path)
 
 
+def _optional_variables(config: Config) -> list[str]:
+    """Those that only some runs have in their store."""
+    return ["growth_energy"] if any(entry.growth for entry in config.external) else []
+
+
 def _ending(config: Config) -> tuple[float, float | None]:
-    return config.time.end, getattr(config.time, "stop_at_density", None)
+    return config.time.end, config.time.stop_at_density
 
 
 @contextmanager
@@ -209,6 +217,8 @@ def _connect(
 
 
 def _say_finished(report: Reporter, driver: "Driver", path: Path) -> None:
+    if driver.stopped_at_density:
+        report.say(f"The central density passed time.stop_at_density at {driver.writer.times[-1]:.6g} Gyr.")
     report.say(
         f"Finished in {duration(driver.wall_seconds)}, with an energy error of {driver.energy_error:+.1e}. "
         f"{path} holds {len(driver.writer.times):,} snapshot{'s' * (len(driver.writer.times) > 1)}."

@@ -1,6 +1,5 @@
 """What makes a run's results doubtful although it can go on."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from daskbody.config import Config
@@ -13,35 +12,16 @@ LARGEST_SHARE_OF_BINDING = 0.05
 LARGEST_KERNEL_IN_BOX = 0.4
 
 
-@dataclass(frozen=True)
-class EnergyReference:
-    """The energy at the start, and the energy that an error is measured against."""
-
-    initial: float
-    scale: float
-
-    @classmethod
-    def opened(cls, state: "State") -> "EnergyReference":
-        kinetic, potential = float(state.totals.kinetic_energy), float(state.totals.potential_energy)
-        # The total alone would be no measure for a system on the edge of being bound.
-        return cls(kinetic + potential, max(abs(kinetic + potential), 0.1 * (kinetic + abs(potential))))
-
-    def error(self, state: "State") -> float:
-        """The relative error at the latest time at which all particles were in step."""
-        energy = state.totals.kinetic_energy + state.totals.potential_energy + state.ledger.dissipated_energy
-        return float(energy - self.initial) / (self.scale or 1.0)
-
-
 def accuracy_warnings(state: "State", config: Config, energy_error: float, scale: float) -> dict[str, str]:
     """A message for each kind of trouble that this state shows. `scale` is that of `energy_error`."""
-    ledger, totals, found = state.ledger, state.totals, {}
+    counters, totals, found = state.counters, state.statistics, {}
     when = f"{state.clock.time:.4g} Gyr"
-    if ledger.splits and ledger.safe_step is not None:
+    if counters.splits and counters.safe_step is not None:
         setting = "time.step" if config.time.step else "time.max_step"
         found["splits"] = (
-            f"By {when}, {ledger.splits:,} scatterings were too strong for their time step and had to be "
+            f"By {when}, {counters.splits:,} scatterings were too strong for their time step and had to be "
             f"split. Energy and momentum hold, but transport is understated. "
-            f'{setting} = "{_rounded_down(ledger.safe_step)} Gyr" would do.'
+            f'{setting} = "{_rounded_down(counters.safe_step)} Gyr" would do.'
         )
     if totals.unresolved:
         found["mean_free_path"] = (
@@ -72,19 +52,22 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
             f"Above {LARGEST_KERNEL_IN_BOX:.0%}, pairs overlap through more than one image and scatter too "
             "little. Use more particles, or fewer scattering.neighbours."
         )
-    if ledger.below_table:
+    if counters.below_table:
         found["below_table"] = (
-            f"By {when}, {ledger.below_table:,} pairs were slower than the lowest speed in scattering.table, "
-            "and took the cross-section of that speed. Extend the table, or set scattering.below_table to "
-            '"constant" or "zero".'
+            f"By {when}, {counters.below_table:,} pairs were slower than the lowest speed in "
+            "scattering.table, and took the cross-section of that speed. Extend the table, or set "
+            'scattering.below_table to "constant" or "zero".'
         )
     return found
 
 
 def _share_of_binding(state: "State", error: float) -> float:
     """A satellite's orbit can hold a hundred times the energy that binds it, and so hide an error."""
-    binding = state.totals.external_energy - state.totals.potential_energy
-    return abs(error) / binding if state.rules.gravity and state.rules.scattering and binding > 0 else 0.0
+    binding, parameters = (
+        state.statistics.external_energy - state.statistics.potential_energy,
+        state.parameters,
+    )
+    return abs(error) / binding if parameters.gravity and parameters.scattering and binding > 0 else 0.0
 
 
 def _rounded_down(value: float) -> str:

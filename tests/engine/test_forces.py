@@ -68,7 +68,7 @@ def test_the_potential_leaves_out_the_particle_itself(chunks):
     ("arguments", "named"),
     [
         ((np.zeros((3, 2)), 1, 1), "position"),
-        ((np.zeros((2, 3)), [1, 0], 1), "mass of particle 1"),
+        ((np.zeros((2, 3)), [1, -1], 1), "mass of particle 1"),
         (([[0, 0, np.nan]], 1, 1), "position of particle 0"),
         ((np.zeros((2, 3)), 1, [1, 2, 3]), "softening"),
     ],

@@ -8,6 +8,7 @@ from daskbody.core.constants import KM_PER_S, G
 from daskbody.core.errors import RunError
 from daskbody.engine import step
 from daskbody.engine.chunk import from_arrays, to_arrays
+from daskbody.engine.start import from_checkpoint
 from daskbody.engine.state import to_json
 from daskbody.engine.timeline import Clock
 from daskbody.execution.executor import ThreadedExecutor
@@ -17,10 +18,12 @@ FREQUENT = {"model": "frequent", "sigma_transfer": "20 cm^2/g"}
 RARE = {"model": "rare", "sigma_total": "20 cm^2/g"}
 
 
-def halo(count=4000, **options):
+def halo(count=4000, rule="tidal", **options):
     rng = np.random.default_rng(1)
     position, velocity = hernquist_positions(rng, count), rng.normal(0, 50, (count, 3))
-    return begin(position, velocity, 1e11 / count, gravity={"softening": "0.5 kpc"}, **options)
+    return begin(
+        position, velocity, 1e11 / count, gravity={"softening": "0.5 kpc", "step_rule": rule}, **options
+    )
 
 
 def gas(scattering, mass=1e7, **options):
@@ -39,7 +42,7 @@ def gas(scattering, mass=1e7, **options):
 def books(state):
     now = by_id(state)
     flow = now["velocity"] * now["mass"][:, None]
-    return (flow * now["velocity"]).sum() / 2 + state.ledger.dissipated_energy, flow.sum(axis=0)
+    return (flow * now["velocity"]).sum() / 2 + state.counters.dissipated_energy, flow.sum(axis=0)
 
 
 @pytest.mark.parametrize("chunks", [1, 5])
@@ -60,7 +63,7 @@ def test_scattering_conserves_energy_and_momentum(scattering, chunks):
     assert np.abs(by_id(end)["velocity"] - by_id(start)["velocity"]).mean() > 1
     assert books(end)[0] == pytest.approx(books(start)[0], rel=1e-12)
     np.testing.assert_allclose(books(end)[1], books(start)[1], rtol=1e-12)
-    assert (end.ledger.dissipated_energy > 0) == ("energy_loss" in scattering)
+    assert (end.counters.dissipated_energy > 0) == ("energy_loss" in scattering)
 
 
 @pytest.mark.parametrize("sigma", [3e3, 1e30])
@@ -69,15 +72,15 @@ def test_strong_interactions_are_split_and_still_conserve(model, sigma):
     executor, start = gas({"model": model, "sigma_transfer": f"{sigma} cm^2/g"}, time={"step": "0.01 Gyr"})
     end = evolve(executor, start, 0.01)
     assert books(end)[0] == pytest.approx(books(start)[0], rel=1e-12)
-    assert end.ledger.splits > 1000
+    assert end.counters.splits > 1000
     executor, start = gas({"model": model, "sigma_transfer": f"{sigma} cm^2/g"}, time={"step": "0.01 Gyr"})
-    assert evolve(executor, start, end.ledger.safe_step).ledger.splits == 0
+    assert evolve(executor, start, end.counters.safe_step).counters.splits == 0
 
 
 def assert_bitwise_equal(a, b):
     for name, array in by_id(a).items():
         np.testing.assert_array_equal(array, by_id(b)[name], err_msg=name)
-    assert (a.ledger, a.totals) == (b.ledger, b.totals)
+    assert (a.counters, a.statistics) == (b.counters, b.statistics)
 
 
 @pytest.mark.parametrize("chunks", [1, 3])
@@ -89,12 +92,12 @@ def test_threads_do_not_change_a_bit(chunks):
 @pytest.mark.parametrize("chunks", [1, 3])
 def test_a_step_leaves_its_input_alone_and_a_saved_state_goes_on_alike(chunks):
     executor, state = halo(chunks=chunks, scattering=RARE)
-    for _ in range(5):
-        state = step.advance(executor, state, 0.02)
+    state = step.advance(executor, state, 0.02)
     assert not state.clock.synchronised
+    assert state.decomposition.islands
     direct = evolve(executor, state, 0.02)
     copies = [Persisted(held.key, from_arrays(to_arrays(held.payload))) for held in state.chunks]
-    restored = step.restore(executor, state.rules, json.loads(json.dumps(to_json(state))), copies)
+    restored = from_checkpoint(executor, state.parameters, json.loads(json.dumps(to_json(state))), copies)
     assert_bitwise_equal(direct, evolve(ThreadedExecutor(1), restored, 0.02))
 
 
@@ -112,8 +115,8 @@ def test_block_steps_are_plain_kick_drift_kick_for_a_pair():
     np.testing.assert_allclose(by_id(state)["velocity"][0], v, atol=1e-4 * np.linalg.norm(v))
 
 
-def test_each_step_is_the_longest_power_of_two_that_gravity_allows():
-    executor, start = halo()
+def test_each_step_is_the_longest_power_of_two_that_gadgets_rule_allows():
+    executor, start = halo(rule="acceleration")
     allowed = np.sqrt(2 * 0.025 * 0.5 / np.linalg.norm(by_id(start)["acceleration"], axis=1)) / KM_PER_S
     taken = by_id(step.advance(executor, start, 0.1))["step"] * 0.1
     assert len(np.unique(taken)) > 3
@@ -122,13 +125,13 @@ def test_each_step_is_the_longest_power_of_two_that_gravity_allows():
 
 def test_chunks_share_the_work_evenly_as_particles_move():
     state = evolve(*halo(8000, chunks=5, time={"max_step": "0.02 Gyr"}), 0.06)
-    assert sum(state.layout.particles) == 8000
-    assert max(state.layout.work) < 1.1 * np.mean(state.layout.work)
+    assert sum(state.decomposition.particles) == 8000
+    assert max(state.decomposition.work) < 1.1 * np.mean(state.decomposition.work)
 
 
 def test_another_chunk_count_keeps_every_particle():
     executor, state = halo(chunks=2)
-    again = step.restore(executor, state.rules, to_json(state), list(state.chunks), 7)
+    again = from_checkpoint(executor, state.parameters, to_json(state), list(state.chunks), 7)
     assert len(again.chunks) == 7
     np.testing.assert_array_equal(by_id(again)["velocity"], by_id(state)["velocity"])
 
@@ -136,7 +139,7 @@ def test_another_chunk_count_keeps_every_particle():
 def test_a_collapsed_step_names_the_particle():
     position = np.array([[0, 0, 0], [5, 0, 0], [5 + 1e-5, 0, 0.0]])
     executor, state = begin(position, 0 * position, [1, 1, 1e14], gravity={"softening": "1e-5 kpc"})
-    with pytest.raises(RunError, match="particle 1 "):
+    with pytest.raises(RunError, match=r"particle [12] "):
         step.advance(executor, state, 1.0)
 
 

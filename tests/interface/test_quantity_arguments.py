@@ -35,7 +35,6 @@ def test_accelerations_convert_their_arguments(quantity):
     np.testing.assert_allclose(found[:, 0], [430.09, -430.09], rtol=1e-3)  # pynbody's Msol is 1.98892e30 kg
 
 
-@pytest.mark.xfail(strict=True, reason="the engine softens by at least 1e-6 kpc")
 def test_two_suns_at_100_au_attract_as_newton_says():
     found = daskbody.accelerations([[0, 0, 0], [100 * AU, 0, 0]], "1 Msun", "0.1 AU", threads=1)
     np.testing.assert_allclose(found[0, 0], G / (100 * AU) ** 2, rtol=1e-5)

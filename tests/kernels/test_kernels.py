@@ -10,10 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from daskbody.engine import trees
+from daskbody.engine import sorting
 from daskbody.engine.parameters import make_law
-from daskbody.engine.scattering.pairs import new_tally
-from daskbody.kernels.interaction import EVENTS
+from daskbody.kernels.interaction import EVENTS, STRONGEST
 from daskbody.kernels.lanes import largest, splat
 from daskbody.kernels.overlap import SELF_OVERLAP, overlap, overlap_table
 from daskbody.kernels.pairs import Pairs
@@ -41,7 +40,7 @@ def test_a_kernel_overlaps_itself_as_the_time_step_assumes():
 
 def test_the_hilbert_curve_moves_one_cell_at_a_time():
     cells = np.array(list(itertools.product(range(16), repeat=3)), float)
-    keys = trees.hilbert_keys(np.ascontiguousarray(cells.T + 0.5), (0.0, 0.0, 0.0, 16.0), 1)
+    keys = sorting.hilbert_keys(np.ascontiguousarray(cells.T + 0.5), (0.0, 0.0, 0.0, 16.0), 1)
     assert (np.abs(np.diff(cells[np.argsort(keys)], axis=0)).sum(axis=1) == 1).all()
 
 
@@ -55,7 +54,7 @@ def scattered(relative, exposure, frequent=0.0, rare=0.0):
         np.arange(count, dtype=np.int32),
         np.random.default_rng(1).integers(2**31, size=count, dtype=np.int32),
     )
-    velocity, tally = np.concatenate([relative, 0 * relative]).T.copy(), new_tally()
+    velocity, tally = np.concatenate([relative, 0 * relative]).T.copy(), np.zeros(STRONGEST + 1)
     pairs = Pairs(first, first + count, draws, np.full(count, exposure, np.float32))
     collide(pairs, velocity, np.ones(2 * count), np.uint64(5), law, new_round(), tally)
     return (velocity[:, :count] - velocity[:, count:]).T, tally

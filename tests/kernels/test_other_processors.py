@@ -11,7 +11,9 @@ from daskbody.kernels.jit import CPU_FEATURES
 
 CHECK = """
 import numba, numpy as np
-from daskbody.kernels.lanes import append, count, load, rough_rsqrt, store
+from daskbody.kernels.lane_type import REGISTER
+from daskbody.kernels.lanes import count, load, rough_rsqrt, store
+from daskbody.kernels.shuffles import append, gather_columns
 
 @numba.njit
 def run(x, keys, roots, kept_x, kept_keys):
@@ -23,6 +25,16 @@ def run(x, keys, roots, kept_x, kept_keys):
         append(kept_keys, found, load(keys, at), chosen)
         found += count(chosen)
     return found
+
+@numba.njit
+def transpose(table, rows, columns):
+    for k, column in enumerate(gather_columns(table, rows, 1, 2)):
+        store(columns[k], 0, column)
+
+table, rows = np.arange(40 * 13, dtype=np.float32).reshape(40, 13), np.arange(39, 0, -2, dtype=np.int32)
+columns = np.empty((8, REGISTER), np.float32)
+transpose(table, rows, columns)
+np.testing.assert_array_equal(columns, table[rows[1 : 1 + REGISTER], 2:10].T)
 
 x, keys = np.exp(np.random.default_rng(1).normal(0, 10, 4096)).astype(np.float32), np.arange(4096) << 40
 roots, kept_x, kept_keys = np.empty_like(x), np.empty_like(x), np.empty_like(keys)

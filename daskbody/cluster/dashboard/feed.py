@@ -41,9 +41,9 @@ class StatusFeed:
             seconds_left=progress.seconds_left,
             values={name: getattr(progress, name) for name in SERIES},
             step_levels=progress.step_levels,
-            particles=state.layout.particles,
-            work=state.layout.work,
-            rounds=state.layout.rounds,
+            particles=state.decomposition.particles[: state.decomposition.chunks],
+            work=state.decomposition.work,
+            rounds=state.decomposition.rounds,
         )
         began = time.monotonic()
         if began >= self._post_due and self._post() and began >= self._map_due:

@@ -1,48 +1,130 @@
-"""Cuts space along a Hilbert curve into chunks of equal work, without ever gathering the particles."""
+"""Cuts a Hilbert curve into the domains of the chunks, from a sample of the work.
+
+Equal total work is not enough: a step lasts as long as its busiest chunk needs, and in most steps only the
+particles with short steps are active. So where it pays, the busiest stretches of the curve are shared out
+among all chunks on their own, as GADGET-4 does with several segments for each process.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from dask.task_spec import TaskRef
 
-from daskbody.engine import trees
-from daskbody.engine.chunk import Chunk, assemble, wrapped
-from daskbody.engine.trees import Cube
-from daskbody.execution.executor import Executor
-from daskbody.execution.graph import Graph, Persisted
+from daskbody.engine.chunk import Chunk, wrapped
+from daskbody.engine.sorting import Cube, hilbert_keys
 
-_SAMPLES = 2048  # of each chunk
-_SCATTERING_COST = 1.5  # of a particle update, beside gravity's 1
+_SAMPLES = 1024  # of each chunk
+_SCATTERING_COST = 1.0  # of a particle update, beside gravity's 1
+_STRETCH = 32  # samples that count as equally busy
+_TIERS = ((), (1 / 2,), (1 / 4,), (1 / 8,), (1 / 16,), (1 / 16, 1 / 4))  # shares of the work, busiest first
+_TIER_COST = 0.12  # what the boundaries of one more tier add to a step
 
 
 @dataclass(frozen=True)
-class _Sample:
+class Decomposition:
+    particles: tuple[int, ...] = ()  # by chunk, and then by island
+    work: tuple[float, ...] = ()  # by chunk: the expected cost of a top step, in gravity's particle updates
+    rounds: tuple[tuple[int, int, int], ...] = ()  # (b, p, q): chunks p and q met in round b of the last step
+    cube: Cube | None = None  # of the Hilbert curve
+    updates_at_cut: int | None = None  # the run's count when particles last migrated
+    bounds: tuple[int, ...] = ()  # the keys at which one segment of the curve ends and the next begins
+    owners: tuple[int, ...] = (0,)  # by segment
+    tiers: tuple[float, ...] = ()  # one of _TIERS
+    islands: int = 0
+
+    @property
+    def chunks(self) -> int:
+        return len(self.particles) - self.islands
+
+    def owners_of(self, position: np.ndarray, period: float, threads: int) -> np.ndarray:
+        if self.cube is None:
+            return np.zeros(position.shape[1], np.int32)
+        keys = hilbert_keys(wrapped(position, period), self.cube, threads)
+        return np.array(self.owners, np.int32)[
+            np.searchsorted(np.array(self.bounds, np.int64), keys, side="right")
+        ]
+
+
+@dataclass(frozen=True)
+class WorkSample:
     """Particles that each stand for an equal share of a chunk's work."""
 
     position: np.ndarray
-    work: float
+    level: np.ndarray  # each takes 2**level steps in a top step
+    work: float  # of each
     corners: np.ndarray  # (3, 2)
 
 
-def work_of(chunk: Chunk, top_step: float, part: slice = slice(None)) -> np.ndarray:
-    """What each particle costs in one top step."""
-    return np.maximum(np.float32(top_step) / chunk.wanted[part], 1) * np.where(
-        chunk.kernel_size[part] > 0, np.float32(1 + _SCATTERING_COST), np.float32(1)
+def sample_work(chunk: Chunk, top_step: float, shortest: float, period: float) -> WorkSample | None:
+    """A particle that wants a step below `shortest` will take it in an island."""
+    if not len(chunk):
+        return None
+    part = slice(None, None, len(chunk) // (32 * _SAMPLES) + 1)
+    steps = np.maximum(top_step / np.maximum(chunk.wanted[part], shortest or np.inf, dtype=np.float64), 1)
+    level = np.ceil(np.log2(np.nan_to_num(steps, nan=1.0)))
+    work = np.cumsum(2**level * np.where(chunk.kernel_size[part] > 0, 1 + _SCATTERING_COST, 1)) * part.step
+    chosen = np.searchsorted(work, (np.arange(_SAMPLES) + 0.5) * (work[-1] / _SAMPLES))
+    position = chunk.position[:, part]
+    corners = np.column_stack([position.min(axis=1), position.max(axis=1)])
+    return WorkSample(
+        wrapped(position[:, chosen], period), level[chosen].astype(np.uint8), work[-1] / _SAMPLES, corners
     )
 
 
-def _sample(chunk: Chunk, top_step: float, period: float) -> _Sample | None:
-    if not len(chunk):
-        return None
-    work = np.cumsum(work_of(chunk, top_step), dtype=np.float64)
-    chosen = np.searchsorted(work, (np.arange(_SAMPLES) + 0.5) * (work[-1] / _SAMPLES))
-    corners = np.column_stack([chunk.position.min(axis=1), chunk.position.max(axis=1)])
-    return _Sample(wrapped(chunk.position.take(chosen, axis=1), period), work[-1] / _SAMPLES, corners)
+def cut(
+    old: Decomposition, samples: Sequence[WorkSample | None], chunks: int, period: float
+) -> Decomposition:
+    """With new domains for so many chunks."""
+    found = [sample for sample in samples if sample]
+    if chunks == 1:
+        return replace(old, cube=None, bounds=(), owners=(0,), tiers=())
+    if not found:
+        return old
+    position = np.concatenate([sample.position for sample in found], axis=1)
+    work = np.repeat([sample.work for sample in found], _SAMPLES)
+    corners = np.concatenate([sample.corners for sample in found], axis=1)
+    cube = (0.0, 0.0, 0.0, period) if period else _cube(position, work, corners, old.cube)
+    keys = hilbert_keys(np.ascontiguousarray(position), cube, 1)
+    order = np.argsort(keys, kind="stable")
+    keys, work, level = keys[order], work[order], np.concatenate([sample.level for sample in found])[order]
+
+    choices = {
+        tiers: _owners(work, level, tiers, chunks) for tiers in _TIERS[: len(_TIERS) if level.any() else 1]
+    }
+    # Other tiers would move many particles, so the old ones stay unless those are clearly better.
+    cost = {
+        tiers: _duration(work, level, owner, chunks)
+        * (1 + _TIER_COST * len(tiers))
+        * (0.95 if tiers == old.tiers else 1)
+        for tiers, owner in choices.items()
+    }
+    tiers = min(cost, key=cost.__getitem__)
+    starts = np.append(0, np.flatnonzero(np.diff(choices[tiers])) + 1)
+    bounds, owners = keys[starts[1:]].tolist(), choices[tiers][starts].tolist()
+    return replace(old, cube=cube, bounds=tuple(bounds), owners=tuple(owners), tiers=tiers)
+
+
+def _owners(work: np.ndarray, level: np.ndarray, tiers: tuple[float, ...], chunks: int) -> np.ndarray:
+    """For samples in the curve's order: each tier is cut into one part of equal work for each chunk."""
+    busy = np.repeat(level.reshape(-1, _STRETCH).mean(axis=1), _STRETCH)
+    tier = np.searchsorted(_quantiles(-busy, work, np.array(tiers)), -busy)
+    owner = np.empty(len(work), np.int64)
+    for members in (tier == k for k in np.unique(tier)):
+        before = np.cumsum(work[members]) - work[members] / 2
+        owner[members] = before * (chunks / work[members].sum())
+    return owner
+
+
+def _duration(work: np.ndarray, level: np.ndarray, owner: np.ndarray, chunks: int) -> float:
+    """Of a top step, if each of its steps lasts as long as its busiest chunk needs."""
+    levels = int(level.max()) + 1
+    on_level = np.bincount(owner * levels + level, work / 2.0**level, chunks * levels).reshape(chunks, levels)
+    active = np.cumsum(on_level[:, ::-1], axis=1)[:, ::-1]
+    return float((active.max(axis=0) * np.maximum(2.0 ** np.arange(-1, levels - 1), 1)).sum())
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
-    order = np.argsort(values)
+    order = np.argsort(values, kind="stable")
     return values[order[np.searchsorted(np.cumsum(weights[order]), shares * weights.sum())]]
 
 
@@ -56,79 +138,8 @@ def _cube(position: np.ndarray, work: np.ndarray, corners: np.ndarray, old: Cube
     if old:
         centre = np.array(old[:3]) + old[3] / 2
         extent = _quantiles(np.abs(position - middle[:, None]).max(axis=0), work, 0.5)
-        if (
-            np.abs(corners - centre[:, None]).max() < old[3] / 2 < 16 * half
-            and np.abs(middle - centre).max() < extent / 4
-        ):
+        fits = np.abs(corners - centre[:, None]).max() < old[3] / 2 < 16 * half
+        if fits and np.abs(middle - centre).max() < extent / 4:
             return old
     x, y, z = (middle - 2 * half).tolist()
     return x, y, z, 4 * half
-
-
-def _cut(
-    samples: Sequence[_Sample | None], count: int, old: Cube | None, period: float
-) -> tuple[Cube, np.ndarray]:
-    found = [sample for sample in samples if sample]
-    position = np.concatenate([sample.position for sample in found], axis=1)
-    work = np.repeat([sample.work for sample in found], _SAMPLES)
-    corners = np.concatenate([sample.corners for sample in found], axis=1)
-    cube = (0.0, 0.0, 0.0, period) if period else _cube(position, work, corners, old)
-    return cube, _quantiles(trees.hilbert_keys(position, cube, 1), work, np.arange(1, count) / count)
-
-
-def _addresses(chunk: Chunk, cut: tuple[Cube, np.ndarray], period: float, threads: int) -> np.ndarray:
-    keys = trees.hilbert_keys(wrapped(chunk.position, period), cut[0], threads)
-    return np.searchsorted(cut[1], keys, side="right").astype(np.int32)
-
-
-def _destinations(addresses: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.bincount(addresses))
-
-
-def _pack(chunk: Chunk, addresses: np.ndarray, destination: int) -> Chunk:
-    return assemble([(chunk, np.flatnonzero(addresses == destination))])
-
-
-def _settle(chunk: Chunk, addresses: np.ndarray, home: int, arrivals: Sequence[Chunk]) -> Chunk:
-    return assemble([(chunk, np.flatnonzero(addresses == home)), *((parcel, None) for parcel in arrivals)])
-
-
-def merge(parts: Sequence[Chunk]) -> Chunk:
-    return assemble([(part, None) for part in parts])
-
-
-def repartition(
-    executor: Executor,
-    graph: Graph,
-    chunks: Sequence[Persisted],
-    count: int,
-    cube: Cube | None,
-    top_step: float,
-    period: float,
-) -> tuple[list[TaskRef], Cube | None]:
-    """Find the cuts now, and add to `graph` the tasks that move particles into `count` chunks."""
-    if count == 1:
-        return [graph.add("settle", 0, merge, list(chunks))], None
-    survey = Graph(f"{graph.label}-cut")
-    samples = [survey.add("sample", p, _sample, chunk, top_step, period) for p, chunk in enumerate(chunks)]
-    cut = survey.add("cut", 0, _cut, samples, count, cube, period)
-    tasks = [
-        survey.add("address", p, _addresses, chunk, cut, period, executor.threads)
-        for p, chunk in enumerate(chunks)
-    ]
-    wanted = [survey.add("route", p, _destinations, task) for p, task in enumerate(tasks)]
-    addresses, ((cube, _), *destinations) = executor.compute(survey, keep=tasks, fetch=[cut, *wanted])
-
-    arrivals: list[list[TaskRef]] = [[] for _ in range(count)]
-    for p, chunk in enumerate(chunks):
-        for q in destinations[p].tolist():
-            if q != p:
-                arrivals[q].append(graph.add("pack", (p, q), _pack, chunk, addresses[p], q))
-    settled = []
-    for q, parcels in enumerate(arrivals):
-        if q < len(chunks):
-            settled.append(graph.add("settle", q, _settle, chunks[q], addresses[q], q, parcels))
-        else:  # an empty parcel gives a chunk that nobody moves to its types
-            parcels = parcels or [graph.add("pack", (0, q), _pack, chunks[0], addresses[0], q)]
-            settled.append(graph.add("settle", q, merge, parcels))
-    return settled, cube

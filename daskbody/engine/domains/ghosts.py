@@ -1,105 +1,140 @@
-"""What chunks learn of one another, and the plan of who needs whom in a step.
+"""Ghosts: read-only copies of the other chunks' particles and nodes, as far as a chunk needs them.
 
-Each chunk publishes a summary: cells that cover its particles, and a coarse view of its tree. From these
-the plan lists, for each chunk, the near chunks whose coarse view is not enough, and the pairs of chunks
-whose kernels may touch. A few chunks do without, and all take one another for near and touching.
-A chunk that is near to any other cuts a skin: its tree, pruned to what they need.
+Each chunk publishes a summary of where its active particles are. Every other chunk prunes its tree to what
+that summary needs, and sends it in single precision. The receiver joins them into one forest.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from daskbody.engine import trees
-from daskbody.engine.drift import Drifted
+from daskbody.engine.chunk import Chunk
+from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.execution.threads import parallel_map
-from daskbody.kernels.cells import GRAVITY, NEIGHBOURS, OVERLAP, fill_cells, needed_nodes
-from daskbody.kernels.tree import COUNT, LEAF_SIZE, SKIP, Tree
+from daskbody.engine.step_info import StepInfo
+from daskbody.kernels import export, moments
+from daskbody.kernels.tree import FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
 
-_CELLS, _VIEW_NODES = 192, 24  # about how many parts a chunk is cut into for each
+_CELLS = 192  # about how many a summary has
+_GRAVITY_ARRAYS = ("mass", "support")
+_SCATTERING_ARRAYS = ("kernel_size", "step", "species", "component")
+ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
 
 
 @dataclass(frozen=True)
 class Summary:
-    cells: np.ndarray
-    active_cells: np.ndarray
-    view: Tree
+    number: int
+    cells: np.ndarray  # as in `kernels.export`
     fastest: float
 
 
 @dataclass(frozen=True)
-class Plan:
-    busy: tuple[bool, ...]  # by chunk: it has active particles
-    near: tuple[tuple[int, ...], ...]  # by chunk: whose skins it needs
-    touching: tuple[tuple[int, int], ...]  # p < q
-    fastest: float = 0.0  # of all summaries, unless each chunk is near to all others and reads theirs
+class PrunedTree:
+    """What one chunk sends to another."""
 
-    @classmethod
-    def for_all(cls, count: int, rules: Parameters) -> "Plan":
-        """Safe wherever the chunks are."""
-        chunks = range(count)
-        others = tuple(tuple(q for q in chunks if q != p and _skin_reasons(rules)) for p in chunks)
-        return cls((True,) * count, others, tuple(combinations(chunks, 2)) if rules.scattering else ())
-
-
-def summarise(drifted: Drifted) -> Summary:
-    tree, count = drifted.tree, len(drifted.chunk)
-    whole = trees.small_nodes(tree, max(LEAF_SIZE, count // _CELLS), alike=True)
-
-    def cells(members: np.ndarray) -> np.ndarray:
-        rows = np.empty((1 + LEAF_SIZE * np.count_nonzero(~whole), 8))
-        return rows[: fill_cells(tree, whole, members, rows)].copy()
-
-    view, _ = trees.prune(tree, tree.links[:, COUNT] > max(LEAF_SIZE, count // _VIEW_NODES))
-    return Summary(cells(np.arange(count, dtype=np.int32)), cells(drifted.active), view, drifted.fastest)
+    number: int  # of the sender
+    links: np.ndarray
+    centre: np.ndarray
+    moments: np.ndarray
+    first: np.ndarray  # by node: where its particles begin in the sender's chunk
+    offset: np.ndarray  # (3, particles) float32, from the centre of each one's leaf
+    velocity: np.ndarray
+    arrays: dict[str, np.ndarray]  # by particle, or one value for all
 
 
-def _skin_reasons(rules: Parameters) -> int:
-    return (GRAVITY if rules.gravity else 0) | (NEIGHBOURS if rules.scattering else 0)
+@dataclass(frozen=True)
+class Ghosts:
+    tree: Tree
+    address: np.ndarray  # int64
+    arrays: dict[str, np.ndarray]
+    # Of two chunks, one looks for the pairs in which both particles are active. The ghosts up to here are
+    # from chunks that do so themselves.
+    passive_until: int
 
 
-def make_plan(summaries: Sequence[Summary], rules: Parameters, threads: int) -> Plan:
-    views = trees.join([summary.view for summary in summaries])
-    owner = np.repeat(np.arange(len(summaries)), [len(summary.view.links) for summary in summaries])
-    pruned = views.links[:, SKIP] == np.arange(1, len(owner) + 1)
+def summarise(own: ChunkInStep, parameters: Parameters) -> Summary:
+    size = max(LEAF_SIZE, int((len(own.chunk) * len(own.active)) ** 0.5) // _CELLS)
+    edges = trees.group(own.tree, own.active, size, alike=parameters.scattering is not None)
+    cells = np.empty((len(edges) - 1, export.CELL))
+    export.fill_cells(own.tree, own.active, edges, cells)
+    return Summary(own.number, cells, own.fastest)
 
-    def needs(p: int, cells: np.ndarray, reasons: int) -> set[int]:
-        return set(owner[needed_nodes(views, cells, reasons, rules.period) & pruned].tolist()) - {p}
 
-    def survey(p: int) -> tuple[set[int], set[int], set[int]]:
-        near = needs(p, summaries[p].active_cells, _skin_reasons(rules))
-        if not rules.scattering:
-            return near, set(), set()
-        return near, needs(p, summaries[p].active_cells, OVERLAP), needs(p, summaries[p].cells, OVERLAP)
-
-    near, sought, reached = zip(*parallel_map(survey, range(len(summaries)), threads), strict=True)
-    touching = {(min(p, q), max(p, q)) for p, others in enumerate(sought) for q in others if p in reached[q]}
-    return Plan(
-        busy=tuple(len(summary.active_cells) > 0 for summary in summaries),
-        near=tuple(tuple(sorted(others)) for others in near),
-        touching=tuple(sorted(touching)),
-        fastest=max(summary.fastest for summary in summaries),
+def prune(
+    number: int, chunk: Chunk, tree: Tree, cells: np.ndarray, parameters: Parameters
+) -> PrunedTree | None:
+    """The part of a chunk's tree that the particles in `cells` need, or None if that is nothing."""
+    if not len(cells) or not len(chunk):
+        return None
+    links, kept = np.empty_like(tree.links), np.empty(len(tree.links), np.int64)
+    scratch = np.empty((MAX_DEPTH + 2, len(cells)), np.int32), np.empty((MAX_DEPTH + 2, 3), np.int64)
+    nodes = export.prune(tree, cells, parameters.gravity, parameters.period, *scratch, links, kept)
+    links, kept, count = links[:nodes].copy(), kept[:nodes], int(links[0, 1])
+    if not count and not parameters.gravity:
+        return None
+    particles, offset = np.empty(count, np.int64), np.empty((3, count), np.float32)
+    export.pack_positions(tree, links, kept, particles, offset)
+    names = _GRAVITY_ARRAYS + (_SCATTERING_ARRAYS if parameters.scattering else ())
+    return PrunedTree(
+        number,
+        links,
+        tree.centre.take(kept, axis=0),
+        tree.moments.take(kept, axis=0),
+        tree.links[kept, FIRST],
+        offset,
+        tree.velocity.take(particles, axis=1) if tree.velocity.size else trees.NO_VELOCITY,
+        {name: _shortened(getattr(chunk, name).take(particles)) for name in names},
     )
 
 
-def atlas(summaries: Sequence[Summary]) -> list[Tree]:
-    return [summary.view for summary in summaries]
+def _shortened(values: np.ndarray) -> np.ndarray:
+    return values[:1].copy() if len(values) > 1 and (values == values[0]).all() else values
 
 
-def cut_skin(drifted: Drifted, readers: Sequence[Summary], rules: Parameters) -> Tree:
-    cells = np.concatenate([reader.active_cells for reader in readers])
-    return trees.prune(drifted.tree, needed_nodes(drifted.tree, cells, _skin_reasons(rules), rules.period))[0]
+def finds_active_pairs(own: int, other: int, chunks: int) -> bool:
+    """Exactly one of two does. An island always does, since it is the smaller; chunks share the work."""
+    if (own >= chunks) != (other >= chunks):
+        return own >= chunks
+    return (own < other) == bool((own + other) % 2)
 
 
-def surroundings(own: int, near: Sequence[int], skins: Sequence[Tree], views: Sequence[Tree]) -> Tree:
-    """All other chunks as one forest: skins of the near ones, and views of the rest."""
-    seen = dict(enumerate(views)) | dict(zip(near, skins, strict=True))
-    return trees.join([tree for chunk, tree in sorted(seen.items()) if chunk != own])
-
-
-def xor_rounds(touching: Sequence[tuple[int, int]]) -> list[tuple[int, int, int]]:
-    """Meetings (b, p, q) by round: in round b, chunk p meets chunk p XOR b, so none is in two at once."""
-    return sorted((p ^ q, p, q) for p, q in touching)
+def join(number: int, received: Sequence[PrunedTree | None], info: StepInfo) -> Ghosts | None:
+    """The trees that chunk `number` was sent, end to end, which a walk takes for one."""
+    parts = sorted(
+        filter(None, received), key=lambda part: finds_active_pairs(number, part.number, info.chunks)
+    )
+    if not parts:
+        return None
+    sizes = np.array([(part.offset.shape[1], len(part.links)) for part in parts], np.int32)
+    (particles, nodes), starts = sizes.sum(axis=0).tolist(), np.cumsum(sizes, axis=0) - sizes
+    links = np.concatenate([part.links for part in parts])
+    links[:, [FIRST, SKIP]] += np.repeat(starts, sizes[:, 1], axis=0)
+    arrays = {name: np.empty(particles, values.dtype) for name, values in parts[0].arrays.items()}
+    for part, (start, _), (count, _) in zip(parts, starts.tolist(), sizes.tolist(), strict=True):
+        for name, values in part.arrays.items():
+            arrays[name][start : start + count] = values
+    tree = Tree(
+        links,
+        np.empty((nodes, 6)),
+        np.concatenate([part.centre for part in parts]),
+        np.concatenate([part.moments for part in parts]),
+        np.zeros((nodes, 3), np.float32),
+        np.empty((3, particles)),
+        np.concatenate([part.velocity for part in parts], axis=1),
+        arrays["mass"],
+        arrays["support"],
+        arrays.get("kernel_size", trees.NO_TREE.kernel_size),
+    )
+    first = np.concatenate([part.first for part in parts]).astype(np.int64)
+    first += np.repeat([part.number << ADDRESS_BITS for part in parts], sizes[:, 1])
+    address = np.empty(particles, np.int64)
+    export.unpack_positions(tree, np.concatenate([part.offset for part in parts], axis=1), first, address)
+    if "kernel_size" in arrays:
+        trees.bottom_up(links, lambda listed: moments.fit_boxes(tree, listed), info.threads)
+        tree = trees.with_kernel_sizes(
+            tree, tree.kernel_size, arrays["step"], info.longest_active, info.threads
+        )
+    passive = [part for part in parts if not finds_active_pairs(number, part.number, info.chunks)]
+    return Ghosts(tree, address, arrays, sum(part.offset.shape[1] for part in passive))

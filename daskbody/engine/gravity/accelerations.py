@@ -8,19 +8,15 @@ from numpy.typing import ArrayLike
 from daskbody.core.batch import Batch
 from daskbody.core.constants import OPENING_ANGLE, SPLINE_SUPPORT
 from daskbody.core.errors import InputError
-from daskbody.engine import step
+from daskbody.engine import start
 from daskbody.engine.chunk import from_batch
 from daskbody.engine.parameters import Parameters
 from daskbody.execution.cores import usable_cores
 from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
 
-_LEAST_SUPPORT = 1e-6  # kpc: stands for no softening, and keeps float32 finite
-
 
 def _checked(position: ArrayLike, mass: ArrayLike, softening: ArrayLike) -> tuple[np.ndarray, ...]:
-    if any(hasattr(value, "unit") for value in (position, mass, softening)):
-        raise InputError("Give position, mass and softening as plain numbers in kpc and Msun, without units.")
     position = np.asarray(position, np.float64)
     if position.ndim != 2 or position.shape[1] != 3:
         raise InputError(f"position has the shape {position.shape}, and must have (particles, 3).")
@@ -37,7 +33,7 @@ def _checked(position: ArrayLike, mass: ArrayLike, softening: ArrayLike) -> tupl
         arrays.append(np.broadcast_to(value, len(position)))
     for name, good, must in (
         ("position", np.isfinite(position).all(axis=1), "finite"),
-        ("mass", np.isfinite(arrays[1]) & (arrays[1] > 0), "positive and finite"),
+        ("mass", np.isfinite(arrays[1]) & (arrays[1] >= 0), "finite and not negative"),
         ("softening", np.isfinite(arrays[2]) & (arrays[2] >= 0), "finite and not negative"),
     ):
         if not good.all():
@@ -59,13 +55,21 @@ def accelerations(
     count, result = len(position), np.zeros(position.shape)
     if count == 0:
         return result
-    rules = Parameters(supports=(0.0,), scatters=(False,), opening_angle=OPENING_ANGLE, fixed_step=True)
+    parameters = Parameters(supports=(0.0,), scatters=(False,), opening_angle=OPENING_ANGLE, fixed_step=True)
     labels = np.zeros(count, np.uint8)
-    chunk = from_batch(Batch(position, result, mass, np.arange(count), labels, labels), rules)
-    chunk = replace(chunk, support=np.maximum(SPLINE_SUPPORT * softening, _LEAST_SUPPORT).astype(np.float32))
-    state = step.begin(
-        ThreadedExecutor(threads or usable_cores()), rules, [Persisted(("input", 0, 0), chunk)], chunks
-    )
-    for held in state.chunks:
-        result[held.payload.id] = held.payload.acceleration.T
+    chunk = from_batch(Batch(position, result, mass, np.arange(count), labels, labels), parameters)
+    pieces = [
+        Persisted(("input", 0, 0), replace(chunk, support=(SPLINE_SUPPORT * softening).astype(np.float32)))
+    ]
+    del chunk
+    for held in start.from_pieces(
+        ThreadedExecutor(threads or usable_cores()), parameters, pieces, chunks
+    ).chunks:
+        for column, values in zip(result.T, held.payload.acceleration, strict=True):
+            column[held.payload.id] = values
+    if not np.isfinite(result).all():
+        raise InputError(
+            f"Particle {np.argmin(np.isfinite(result).all(axis=1))} is so close to another that their force "
+            "is beyond single precision. Give a larger softening."
+        )
     return result

@@ -1,81 +1,75 @@
-"""Scattering inside a chunk, and the limit that it sets on the next step."""
+"""Scatters the pairs inside one chunk, in an order that threads do not affect.
 
-from dataclasses import dataclass, replace
+A segment of the Hilbert curve owns the particles from its first target to its last, and scatters the pairs
+among them as it finds them. Pairs that reach beyond it wait, while neighbouring segments merge until one
+owns everything.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody.engine.chunk import Chunk
-from daskbody.engine.drift import Drifted
-from daskbody.engine.kick import Pull, kick
+from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering.boundary import Block, Token, put_back
-from daskbody.engine.scattering.pairs import Party, add_tallies, new_tally, partner_speeds, scatter_within
-from daskbody.engine.timeline import StepInfo
-from daskbody.execution.threads import parallel_map, ranges
-from daskbody.kernels.pairs import Crowd
-from daskbody.physics.timestep import SHORTEST_PASSAGE, crossing_time, scattering_step
+from daskbody.engine.scattering import pairs as lists
+from daskbody.engine.scattering.pairs import Side
+from daskbody.engine.step_info import StepInfo
+from daskbody.execution.threads import parallel_map
+from daskbody.kernels.pairs import SAME_SET, Pairs, Scatterers, new_pairs, set_aside
 
 
 @dataclass(frozen=True)
-class Scattered:
-    chunk: Chunk
-    party: Party
-    tally: np.ndarray
+class _Segment:
+    """A range of particles that one thread owns, and what it has left to do."""
+
+    start: int
+    stop: int
+    waiting: list[Pairs]  # their second particle lies outside
+    tallies: list[np.ndarray]
 
 
-def scatter_inside(
-    drifted: Drifted, pull: Pull | None, fastest: float, rules: Parameters, moment: StepInfo
-) -> Scattered:
-    """Close the active steps, which puts velocities in step, and then scatter."""
-    assert rules.scattering is not None
-    chunk = kick(drifted, pull, rules, moment)
-    watched = _watch(chunk, drifted.seekers, 2 * fastest, rules, moment)
-    speeds = np.repeat(np.array([[np.inf], [0]], np.float32), len(watched), axis=1)
-    in_beam = None if rules.scattering.beam is None else chunk.component == rules.scattering.beam
-    party = Party(
-        Crowd(drifted.tree, chunk.id, chunk.step), chunk.velocity, in_beam, drifted.seekers, watched, speeds
-    )
-    tally = scatter_within(party, rules, moment) if moment.duration else new_tally()
-    return Scattered(chunk, replace(party, speeds=partner_speeds(party, party, rules, moment)), tally)
+def side_of(own: ChunkInStep) -> Side:
+    return Side(Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component)
 
 
-def _watch(
-    chunk: Chunk, seekers: np.ndarray, top_speed: float, rules: Parameters, moment: StepInfo
-) -> np.ndarray:
-    """The seekers whose step scattering would shorten if their partners were as fast as any pair can be."""
-    assert rules.scattering is not None
-    rate, accuracy = rules.scattering.ceiling.between(0.0, top_speed), rules.scattering.step_accuracy
+def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:
+    chunk, side = own.chunk, side_of(own)
 
-    def watch(span: tuple[int, int]) -> np.ndarray:
-        members = seekers[slice(*span)].astype(np.intp)
-        size = chunk.kernel_size[members]
-        # Nothing else would keep clumps from jumping past each other.
-        if not rules.gravity and rules.longest_step == np.inf:
-            chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, top_speed))
-        shortest = scattering_step(chunk.mass[members], size, rate, accuracy)
-        return seekers[slice(*span)][shortest < np.minimum(chunk.wanted[members], rules.longest_step)]
+    def scatter(found: Iterable[Pairs], start: int, stop: int) -> _Segment:
+        segment = _Segment(start, stop, [], [])
+        for pairs in found:
+            count = owned = len(pairs.first)
+            if stop - start < len(chunk):
+                aside = new_pairs(count)
+                owned = set_aside(pairs, count, start, stop, aside)
+            segment.tallies.append(
+                lists.collide(lists.head(pairs, owned), chunk.velocity, chunk.mass, parameters, info)
+            )
+            if owned < count:
+                segment.waiting.append(lists.joined([lists.head(aside, count - owned)]))
+        return segment
 
-    spans = [] if rules.fixed_step else ranges(len(seekers), moment.threads)
-    return np.concatenate([seekers[:0], *parallel_map(watch, spans, moment.threads)])
+    def search(edges: np.ndarray) -> _Segment:
+        start = int(targets[edges[0]]) if edges[0] else 0
+        stop = int(targets[edges[-1]]) if edges[-1] < len(targets) else len(chunk)
+        return scatter(lists.find(side, targets, edges, side, SAME_SET, parameters, info), start, stop)
 
+    def merge(parts: list[_Segment]) -> _Segment:
+        waiting, last = [pairs for part in parts for pairs in part.waiting], len(parts) == len(segments)
+        if waiting and sum(len(pairs.first) for pairs in waiting) < lists.LIST_SIZE:
+            waiting = [lists.joined(waiting)]
+        return scatter(waiting, 0 if last else parts[0].start, len(chunk) if last else parts[-1].stop)
 
-def rejoin(scattered: Scattered, block: Block | None, token: Token | None, rules: Parameters) -> Chunk:
-    """The chunk with its boundary back and its next steps limited by scattering, and all that it tallied."""
-    assert rules.scattering is not None
-    party, tally = scattered.party, scattered.tally
-    if block and token:
-        party, tally = put_back(party, block, token), add_tallies([tally, token.tally])
-    chunk, watched, speeds = replace(scattered.chunk, velocity=party.velocity), party.watched, party.speeds
-    if len(watched):
-        size, wanted = chunk.kernel_size[watched], chunk.wanted.copy()
-        limit = scattering_step(
-            chunk.mass[watched],
-            size,
-            rules.scattering.ceiling.between(*speeds),
-            rules.scattering.step_accuracy,
-        )
-        wanted[watched] = np.minimum(
-            wanted[watched], np.maximum(limit, SHORTEST_PASSAGE * crossing_time(size, speeds[1]))
-        )
-        chunk = replace(chunk, wanted=wanted)
-    return replace(chunk, tally=tally)
+    tallies = []
+    for at_once in lists.segments(side, targets, parameters):
+        segments = parallel_map(search, at_once, info.threads)
+        while True:
+            tallies += [tally for segment in segments for tally in segment.tallies]
+            if not any(segment.waiting for segment in segments):
+                break
+            size = 4 if len(segments) > 4 else 2
+            segments = parallel_map(
+                merge, [segments[at : at + size] for at in range(0, len(segments), size)], info.threads
+            )
+    own.counters += lists.counted(tallies, parameters, info)

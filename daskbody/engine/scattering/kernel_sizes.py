@@ -1,0 +1,112 @@
+"""Kernel sizes: the distance to a particle's k-th nearest neighbour, searched for when it may have changed.
+
+An overlap integrates to 1 whatever the two sizes, so a size that is a little off changes a rate only through
+the curvature of the density. A size therefore serves until its particle has crossed about half of it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from daskbody.core.constants import KM_PER_S
+from daskbody.engine import trees
+from daskbody.engine.drift import ChunkInStep
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.step_info import StepInfo
+from daskbody.execution.threads import parallel_map, ranges, share_counter
+from daskbody.kernels import neighbours
+from daskbody.kernels.export import KERNEL_GROWTH
+from daskbody.kernels.tree import Tree
+
+_CROSSED = (
+    0.3  # of its kernel: a particle is searched for whenever a block of time ends in which it goes so far
+)
+_TYPICAL = 0.3  # of the highest speed: the least that counts, since its neighbours move too
+
+
+def search(
+    own: ChunkInStep,
+    targets: np.ndarray,
+    ghosts: Tree,
+    complete: bool,
+    parameters: Parameters,
+    info: StepInfo,
+) -> np.ndarray:
+    """The sizes of `targets`. Unless the trees are `complete`, too few neighbours give a size of UNKNOWN."""
+    assert parameters.scattering is not None
+    sizes, count = np.empty(len(targets), np.float32), parameters.scattering.neighbours
+    edges = trees.group(own.tree, targets, neighbours.GROUP_SIZE, alike=True)
+
+    def fill(counter: np.ndarray) -> None:
+        scratch = neighbours.new_search(
+            count, parameters.period, info.first and ghosts is trees.NO_TREE, complete
+        )
+        neighbours.fill_sizes(counter, (own.tree, ghosts), targets, edges, scratch, sizes)
+
+    share_counter(fill, len(targets), info.threads)
+    return sizes
+
+
+def due(own: ChunkInStep, members: np.ndarray, time: float, info: StepInfo) -> np.ndarray:
+    """Those of `members` that cross much of their kernel in this time, in Gyr."""
+
+    def choose(span: tuple[int, int]) -> np.ndarray:
+        part = members[slice(*span)]
+        velocity = own.tree.velocity.take(part, axis=1)
+        speed2 = np.maximum(np.einsum("an,an->n", velocity, velocity), (_TYPICAL * own.fastest) ** 2)
+        return part[speed2 * (time * KM_PER_S / _CROSSED) ** 2 >= own.chunk.kernel_size[part] ** 2]
+
+    return np.concatenate(
+        [members[:0], *parallel_map(choose, ranges(len(members), info.threads), info.threads)]
+    )
+
+
+def refresh(
+    own: ChunkInStep, scatterers: np.ndarray, ghosts: Tree, parameters: Parameters, info: StepInfo
+) -> None:
+    """New sizes for those of the active `scatterers` that are due. All are, at the end of a top step."""
+    chunk, targets = own.chunk, scatterers
+    if info.parent or not (info.now.synchronised or info.ends_all_steps):
+        targets = due(own, scatterers, info.now.longest_active * info.now.top_step, info)
+    if chunk.outer_density is not None:
+        targets = targets[np.isfinite(chunk.outer_density[targets])]
+    if not len(targets):
+        return
+    sizes = search(own, targets, ghosts, info.few_scatterers and not info.parent, parameters, info)
+    if chunk.outer_density is not None:  # the densities of neighbours inside and outside an island add up
+        sizes = np.cbrt(1 / (sizes.astype(np.float64) ** -3 + chunk.outer_density[targets]))
+    if not (info.alone or info.first) or info.parent:
+        sizes = np.minimum(sizes, KERNEL_GROWTH * chunk.kernel_size[targets])
+    set_sizes(own, targets, sizes, info)
+
+
+def set_sizes(own: ChunkInStep, targets: np.ndarray, sizes: np.ndarray, info: StepInfo) -> None:
+    kernel_size = own.chunk.kernel_size.copy()
+    kernel_size[targets] = sizes
+    own.chunk = replace(own.chunk, kernel_size=kernel_size)
+    own.tree = trees.with_kernel_sizes(
+        own.tree, kernel_size, own.chunk.step, info.longest_active, info.threads
+    )
+
+
+def active_scatterers(own: ChunkInStep) -> np.ndarray:
+    return own.active if own.chunk.kernel_size.all() else own.active[own.chunk.kernel_size[own.active] > 0]
+
+
+def first_guess(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
+    """Without ghosts a size can only come out too large, so it tells how far to look for them."""
+    targets = active_scatterers(own)
+    set_sizes(own, targets, search(own, targets, trees.NO_TREE, info.alone, parameters, info), info)
+
+
+def outer_density(island: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
+    """The part of each 1/h³ that the neighbours outside an island make, or NaN if h will not be due in it."""
+    chunk = island.chunk
+    targets = due(island, active_scatterers(island), info.duration / 2, info)
+    if chunk.outer_density is not None:
+        targets = targets[np.isfinite(chunk.outer_density[targets])]
+    density = np.full(len(chunk), np.nan, np.float32)
+    if len(targets):
+        inner = search(island, targets, trees.NO_TREE, False, parameters, info).astype(np.float64)
+        density[targets] = np.maximum(chunk.kernel_size[targets].astype(np.float64) ** -3 - inner**-3, 0)
+    return density

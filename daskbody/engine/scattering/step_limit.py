@@ -1,0 +1,69 @@
+"""The limit that scattering sets on the active particles' next steps."""
+
+import numpy as np
+
+from daskbody.engine import trees
+from daskbody.engine.drift import ChunkInStep
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.step_info import StepInfo
+from daskbody.execution.threads import parallel_map, ranges, share_counter
+from daskbody.kernels.pairs import GROUP_SIZE
+from daskbody.kernels.partners import new_candidates, widen_speed_ranges
+from daskbody.kernels.tree import Tree
+from daskbody.kernels.walk import new_walk
+from daskbody.physics.timestep import SHORTEST_PASSAGE, crossing_time, scattering_step
+
+
+def limit_steps(
+    own: ChunkInStep,
+    scatterers: np.ndarray,
+    ghosts: Tree,
+    fastest: float,
+    parameters: Parameters,
+    info: StepInfo,
+) -> None:
+    """Only the particles that the run's highest speed, `fastest`, would limit look at their partners."""
+    assert parameters.scattering is not None
+    chunk, ceiling, accuracy = own.chunk, parameters.scattering.ceiling, parameters.scattering.step_accuracy
+    highest_rate = ceiling.between(0.0, 2 * fastest)
+    longest = info.parent.duration if info.parent else parameters.longest_step
+
+    def at_risk(span: tuple[int, int]) -> np.ndarray:
+        members = scatterers[slice(*span)].astype(np.intp)
+        size = chunk.kernel_size[members]
+        # Nothing else would keep clumps from jumping past each other.
+        if not parameters.gravity and parameters.longest_step == np.inf:
+            chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, 2 * fastest))
+        shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy)
+        return scatterers[slice(*span)][shortest < np.minimum(chunk.wanted[members], longest)]
+
+    targets = np.concatenate(
+        [scatterers[:0], *parallel_map(at_risk, ranges(len(scatterers), info.threads), info.threads)]
+    )
+    if not len(targets):
+        return
+    speeds = _partner_speeds(own.tree, targets, ghosts, parameters.period, info.threads)
+
+    def limit(span: tuple[int, int]) -> None:
+        members, (slowest, highest) = targets[slice(*span)], speeds[:, slice(*span)]
+        size = chunk.kernel_size[members]
+        step = scattering_step(chunk.mass[members], size, ceiling.between(slowest, highest), accuracy)
+        step = np.maximum(step, SHORTEST_PASSAGE * crossing_time(size, highest))
+        chunk.wanted[members] = np.minimum(chunk.wanted[members], step)
+
+    parallel_map(limit, ranges(len(targets), info.threads, 4096), info.threads)
+
+
+def _partner_speeds(home: Tree, targets: np.ndarray, ghosts: Tree, period: float, threads: int) -> np.ndarray:
+    """Rows of each target's lowest and highest speed relative to a partner, sampled or not."""
+    speeds = np.repeat(np.array([[np.inf], [0]], np.float32), len(targets), axis=1)
+    edges = trees.group(home, targets, GROUP_SIZE, alike=True)
+    for sources in (home, ghosts) if len(ghosts.mass) else (home,):
+
+        def widen(counter: np.ndarray, sources: Tree = sources) -> None:
+            widen_speed_ranges(
+                counter, home, targets, edges, sources, period, new_candidates(), new_walk(), speeds
+            )
+
+        share_counter(widen, len(targets), threads)
+    return speeds

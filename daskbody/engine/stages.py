@@ -1,0 +1,124 @@
+"""The tasks of one step. Each takes a chunk from the task before it, at the address OWN, and passes it on."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from daskbody.engine import kick as kicks
+from daskbody.engine import trees
+from daskbody.engine.chunk import Chunk
+from daskbody.engine.counters import Counters
+from daskbody.engine.domains import ghosts
+from daskbody.engine.domains.ghosts import Ghosts, PrunedTree, Summary
+from daskbody.engine.drift import ChunkInStep, finished
+from daskbody.engine.gravity.tree_forces import add_field, new_field
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import boundary, kernel_sizes
+from daskbody.engine.scattering.boundary import Request, Velocities
+from daskbody.engine.scattering.local import scatter_inside
+from daskbody.engine.scattering.rounds import Rounds
+from daskbody.engine.scattering.step_limit import limit_steps
+from daskbody.engine.step_info import StepInfo
+from daskbody.execution.graph import Messages
+from daskbody.execution.threads import parallel_map
+from daskbody.execution.timing import timed
+from daskbody.kernels.tree import Tree
+
+OWN = "own"
+TREE = "tree"  # a view of the chunk for its ghosts task, which reads only what no task changes
+FASTEST = "fastest"
+
+
+def publish(move: Callable[..., ChunkInStep], *args: Any) -> Messages:
+    """Bring a chunk or an island to the end of the step, and send its summary to all the others."""
+    own, (parameters, info) = move(*args), args[-2:]
+    if info.first and parameters.scattering:
+        kernel_sizes.first_guess(own, parameters, info)
+    if info.alone:
+        return Messages({OWN: own})
+    messages = Messages(dict.fromkeys(range(info.chunks + info.islands), ghosts.summarise(own, parameters)))
+    messages.update({OWN: own, TREE: (own.number, own.chunk, own.tree)})
+    return messages
+
+
+def send_ghosts(
+    view: tuple[int, Chunk, Tree], summaries: Sequence[Summary], parameters: Parameters, info: StepInfo
+) -> Messages:
+    number, chunk, tree = view
+    others = [summary for summary in summaries if summary.number != number]
+    threads = info.threads if len(chunk) > 16384 else 1
+    pruned = parallel_map(
+        lambda other: ghosts.prune(number, chunk, tree, other.cells, parameters), others, threads
+    )
+    messages: dict[Hashable, Any] = {
+        other.number: part for other, part in zip(others, pruned, strict=True) if part
+    }
+    return Messages(messages | {FASTEST: max(summary.fastest for summary in summaries)})
+
+
+def own_gravity(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Messages:
+    own.field = new_field(own)
+    add_field(own, own.tree, own.field, parameters, info)
+    return Messages({OWN: own})
+
+
+def _call(stage: str, info: StepInfo, function: Callable[..., Any], *args: Any) -> Any:
+    """All that happens inside an island counts for the island."""
+    return function(*args) if info.parent else timed(stage, function, *args)
+
+
+def _close_steps(
+    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
+) -> Ghosts | None:
+    others = _call("ghosts", info, ghosts.join, own.number, received, info) if received else None
+    if others and parameters.gravity:
+        _call("gravity", info, kicks.add_ghost_gravity, own, others.tree, parameters, info)
+    kicks.kick(own, parameters, info)
+    return others
+
+
+def kick(
+    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
+) -> Chunk:
+    _close_steps(own, received, parameters, info)
+    return finished(own)
+
+
+def kick_and_scatter(
+    own: ChunkInStep,
+    received: Sequence[PrunedTree | None],
+    fastest: float | None,
+    rounds: Rounds | None,
+    parameters: Parameters,
+    info: StepInfo,
+) -> Chunk | Messages:
+    """A lone chunk is finished here. Pairs are found with the kernel sizes that the ghosts have too."""
+    others, messages = _close_steps(own, received, parameters, info), Messages()
+    targets, ghost_tree = kernel_sizes.active_scatterers(own), others.tree if others else trees.NO_TREE
+    if info.duration or info.ends_all_steps:
+        if own.number < info.chunks:  # an island has scattered its own pairs
+            scatter_inside(own, targets, parameters, info)
+        if rounds and others and len(others.address):
+            messages = boundary.find_pairs(own, targets, others, rounds, parameters, info)
+    if info.duration or (info.first and not info.alone):
+        _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, ghost_tree, parameters, info)
+    if not parameters.fixed_step:
+        _call(
+            "timestep", info, limit_steps, own, targets, ghost_tree, fastest or own.fastest, parameters, info
+        )
+    if rounds is None:
+        return finished(own)
+    messages[OWN] = own
+    return messages
+
+
+def send_boundary(own: ChunkInStep, requests: Sequence[list[Request] | None], rounds: Rounds) -> Messages:
+    messages = boundary.send_velocities(own, requests, rounds)
+    messages[OWN] = own
+    return messages
+
+
+def receive_boundary(
+    own: ChunkInStep, returned: Sequence[list[Velocities] | None], counters: Sequence[Counters | None]
+) -> Chunk:
+    boundary.take_back(own, returned, counters)
+    return finished(own)
