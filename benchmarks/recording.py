@@ -2,7 +2,9 @@
 
 import time
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from dask.task_spec import Task
 
@@ -123,12 +125,13 @@ def _run(task: Task, values: dict[Key, Any], numbers: dict[Key, int]) -> Recorde
     )
     del taken[:], whole
 
-    cpu, wall, threaded = time.thread_time(), time.perf_counter(), threads.threaded_seconds()
-    result = task.func(*arguments)
-    share = min(1.0, (threads.threaded_seconds() - threaded) / (time.perf_counter() - wall))
-    cpu = time.thread_time() - cpu
+    # By the CPU's clock, so that other work on the machine does not shift the serial share.
+    with patch.object(threads, "time", SimpleNamespace(perf_counter=time.thread_time)):
+        cpu, threaded = time.thread_time(), threads.threaded_seconds()
+        result = task.func(*arguments)
+        cpu, threaded = time.thread_time() - cpu, threads.threaded_seconds() - threaded
     values[task.key] = _WatchedMessages(result, task.key) if isinstance(result, Messages) else result
-    return RecordedTask(stage, chunk, cpu * (1 - share), cpu * share, inputs)
+    return RecordedTask(stage, chunk, cpu - threaded, threaded, inputs)
 
 
 def _weigh(value: Any) -> tuple[int, float]:

@@ -10,7 +10,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from daskbody.cluster.mailboxes import Envelope, exchange
 from daskbody.cluster.placement import Placement
 from daskbody.cluster.serialization import InboxSlot, PartSlot, Slot, Slots, call, seal, size_of
-from daskbody.execution.graph import Graph, Key, receive
+from daskbody.execution.graph import Graph, Key, receive, receive_all
 
 TAG_PREFIX = "daskbody-"
 CONSTANT_FROM = 2**13  # bytes
@@ -94,12 +94,12 @@ class Submission:
             self.tasks[self.key(key)] = _TaggedTask(self.key(key), *body, made.sealed, *made.inputs)
 
     def _argument(self, value: Any, made: _Call, worker: str) -> Any:
-        if _is_message(value):
-            (sender,), address = self._route([value], made, worker)
+        if type(value) is Task and value.func is receive:
+            (sender,), address = self._route(value.args[:1], value.args[1].value, made, worker)
             return PartSlot(sender, address)
+        if type(value) is Task and value.func is receive_all:
+            return InboxSlot(*self._route(value.args[1:], value.args[0].value, made, worker))
         if isinstance(value, List):
-            if all(map(_is_message, value.args)) and len({item.args[1].value for item in value.args}) == 1:
-                return InboxSlot(*self._route(value.args, made, worker))
             return Slots(self._argument(item, made, worker) for item in value.args)
         if isinstance(value, DataNode):
             return value.value
@@ -111,18 +111,19 @@ class Submission:
         made.inputs.append(TaskRef(key))
         return Slot(len(made.inputs) - 1)
 
-    def _route(self, messages: Sequence[Any], made: _Call, worker: str) -> tuple[tuple[int, ...], int]:
-        """Tell the senders of messages to one address where their reader is. Returns all their numbers."""
-        address = messages[0].args[1].value
+    def _route(
+        self, senders: Sequence[TaskRef], address: Hashable, made: _Call, worker: str
+    ) -> tuple[tuple[int, ...], int]:
+        """Tell the senders where the reader of an address is. Returns their numbers, and the address's."""
         route = self._addresses.setdefault(address, len(self._addresses)), worker
-        senders = tuple(self._numbers[message.args[0].key] for message in messages)
-        for message, sender in zip(messages, senders, strict=True):
-            routes = self._routes[sender]
+        numbers = tuple(self._numbers[sender.key] for sender in senders)
+        for sender, number in zip(senders, numbers, strict=True):
+            routes = self._routes[number]
             if address in routes:
-                raise ValueError(f"The part {address!r} of {message.args[0].key} has two readers.")
+                raise ValueError(f"The part {address!r} of {sender.key} has two readers.")
             routes[address] = route
-        made.senders.update(senders)
-        return senders, route[0]
+        made.senders.update(numbers)
+        return numbers, route[0]
 
     def _constant(self, value: Any) -> Key | None:
         identity = id(value)
@@ -139,10 +140,6 @@ class Submission:
             self.tasks[key] = _TaggedTask(key, call, seal(_itself, [value]))
         self.constants[identity] = value, key
         return key
-
-
-def _is_message(value: Any) -> bool:
-    return type(value) is Task and value.func is receive
 
 
 def _is_frozen(value: Any) -> bool:

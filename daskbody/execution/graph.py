@@ -42,6 +42,15 @@ def receive(messages: Messages, address: Hashable) -> Any:
     return messages.pop(address, None)
 
 
+def receive_all(address: Hashable, *senders: Messages) -> list[Any]:
+    """How an `inbox` stands in a Dask task. A nested task for each pair of chunks would be slow to build."""
+    return [messages.pop(address, None) for messages in senders]
+
+
+def _is_inbox(values: list[Any]) -> bool:
+    return bool(values) and all(type(v) is Message and v.address == values[0].address for v in values)
+
+
 class Graph:
     """Tasks keyed (stage, label, chunk, ...).
 
@@ -69,6 +78,8 @@ class Graph:
             return TaskRef(value.key)
         if isinstance(value, Message):
             return Task(None, receive, value.sender, DataNode(None, value.address))
+        if isinstance(value, list) and _is_inbox(value):
+            return Task(None, receive_all, DataNode(None, value[0].address), *(m.sender for m in value))
         if isinstance(value, list):
             return List(*map(self._argument, value)) if value else DataNode(None, [])
         return value

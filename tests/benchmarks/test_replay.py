@@ -1,5 +1,6 @@
 """The recorder and the model behind the projections, on graphs whose answers can be worked out by hand."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from recording import Input, RecordedGraph, RecordedTask, Recorder
 from replay import Cluster, Costs, Recording, replay, scaled
 
 from daskbody.execution.graph import Graph, Messages, inbox
+from daskbody.execution.threads import parallel_map
 
 FREE = Costs(0, 0, 0, 0, 0, np.inf)
 
@@ -62,3 +64,20 @@ def test_the_recorder_counts_only_parts_that_leave_their_chunk():
     (recorded,) = recorder.take()
     assert (len(recorded.tasks), recorded.longest_chain()) == (7, 3)
     assert recorded.message_bytes() == pytest.approx(3 * 8e4, rel=0.005)
+
+
+def test_the_recorder_tells_serial_work_from_threaded(monkeypatch):
+    now = [0.0]
+
+    def spend(seconds):
+        now[0] += seconds
+
+    def work():
+        spend(1)
+        parallel_map(spend, [2, 3], 1)
+
+    monkeypatch.setattr(time, "thread_time", lambda: now[0])
+    graph, recorder = Graph(0), Recorder()
+    recorder.compute(graph, keep=[graph.add("work", 0, work)])
+    (task,) = recorder.take()[0].tasks
+    assert (task.serial, task.threaded) == pytest.approx((1, 5))
