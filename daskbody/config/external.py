@@ -26,6 +26,8 @@ from daskbody.core.potential_table import TEXT_PREFIX, PotentialTable
 
 MIN_RADIUS, MAX_RADIUS = 1e-3, 1e4  # kpc, of a tabulated potential by default
 
+HOST_KINDS = ("nfw", "hernquist", "plummer")
+
 _FORMS = {
     "point_mass": [Form(("mass",))],
     "plummer": [Form(("mass", "scale_radius"))],
@@ -92,6 +94,9 @@ class External(Section):
     max_radius: Length | None = None
     position: Position = ORIGIN
     growth: GrowthHistory | None = None
+    scatters: bool = False
+    friction: bool = False
+    friction_scale: PositiveNumber | None = None
 
     alternatives = (AMOUNTS, ("scale_radius", "r_max"))
 
@@ -99,6 +104,19 @@ class External(Section):
     def _complete(self) -> Self:
         given = {name for name, value in self if value is not None} & _KIND_SETTINGS
         check_form(self.kind, given, _FORMS[self.kind])
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_host(self) -> Self:
+        if self.is_host and self.kind not in HOST_KINDS:
+            raise InputError(
+                f"{'scatters' if self.scatters else 'friction'} = true needs a halo with a distribution "
+                f"function, and the kind {self.kind} has none. Choose nfw, hernquist or plummer."
+            )
+        if self.friction_scale and not self.friction:
+            raise InputError(
+                "friction_scale has no effect without friction = true. Add that, or leave it out."
+            )
         return self
 
     @model_validator(mode="after")
@@ -124,6 +142,11 @@ class External(Section):
                 "To change min_radius or max_radius, give the potential itself again."
             )
         return self
+
+    @property
+    def is_host(self) -> bool:
+        """Whether its matter acts on the particles too, and not only its potential."""
+        return self.scatters or self.friction
 
     def as_halo(self) -> Halo:
         """An NFW entry as the [[initial]] halo of the same settings, which works out its sizes."""

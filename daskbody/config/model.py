@@ -12,6 +12,7 @@ from daskbody.config.components import Component, UniformBox
 from daskbody.config.cosmology import CosmologySettings
 from daskbody.config.external import External
 from daskbody.config.fields import Count, Integer, OneOrMore, Section
+from daskbody.config.hosts import check_hosts
 from daskbody.config.messages import explain
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
@@ -86,6 +87,7 @@ class Config(Section):
             raise InputError("gravity.mesh belongs to a periodic run. Leave it out, or add a [box].")
         if self.box and self.external:
             raise InputError("An [[external]] potential is not periodic. Leave out either it or the [box].")
+        check_hosts(self)
         if len(self.initial) >= MOST_COMPONENTS:
             raise InputError(f"There are too many [[initial]] entries. Keep below {MOST_COMPONENTS:,}.")
         for index, entry in enumerate(self.initial):

@@ -32,6 +32,11 @@ def deepest_of(parts: Sequence[np.ndarray]) -> np.ndarray:
     return rows[np.argsort(rows[:, _POTENTIAL], kind="stable")[:_CANDIDATES]]
 
 
+def phase_space(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' positions and velocities."""
+    return rows[:, _POSITION], rows[:, _VELOCITY]
+
+
 def measure(rows: np.ndarray, period: float) -> tuple[float | None, float | None]:
     """From `deepest_of` all particles: the innermost ones' mean density, and their 1-D dispersion."""
     if len(rows) < INNERMOST:

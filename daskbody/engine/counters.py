@@ -1,5 +1,6 @@
 """What a run counts as it goes: updates, scatterings, and the energy that is lost or gained on purpose."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ class Counters:
     above_table: int = 0
     growth_energy: float = 0.0  # done on the particles by external potentials that grow
     island_updates: int = 0  # those of `particle_updates` that were made inside islands
+    host_energy: float = 0.0  # gained from analytic hosts, by scattering and dynamical friction
+    host_momentum: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(
@@ -32,7 +35,14 @@ class Counters:
             self.above_table + other.above_table,
             self.growth_energy + other.growth_energy,
             self.island_updates + other.island_updates,
+            host_energy=self.host_energy + other.host_energy,
+            host_momentum=tuple(map(operator.add, self.host_momentum, other.host_momentum)),
         )
+
+    @classmethod
+    def of_host_gains(cls, gains: np.ndarray) -> "Counters":
+        """From the momentum along three axes, and then the energy."""
+        return cls(host_energy=float(gains[3]), host_momentum=tuple(gains[:3].tolist()))
 
     @classmethod
     def of_tallies(cls, tallies: list[np.ndarray], duration: float, step_accuracy: float) -> "Counters":

@@ -10,6 +10,7 @@ from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import SPLINE_SUPPORT, G
 from daskbody.kernels.interaction import Law
 from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
+from daskbody.physics.external.host import Host, build_hosts
 from daskbody.physics.timestep import RateCeiling
 
 if TYPE_CHECKING:
@@ -43,10 +44,15 @@ class Parameters:
     seed: int = 0
     tidal_rule: bool = False  # steps follow the tidal field and close passes, and not the acceleration
     dark_matter: tuple[bool, ...] = ()  # by species: whose central density the run follows
+    hosts: tuple[Host, ...] = ()  # the external potentials that scatter or cause friction
 
     @property
     def gravity(self) -> bool:
         return self.opening_angle > 0
+
+    @property
+    def has_friction(self) -> bool:
+        return any(host.friction_scale for host in self.hosts)
 
     @property
     def finds_passes(self) -> bool:
@@ -105,6 +111,7 @@ def make_parameters(
         step_accuracy=gravity.step_accuracy,
         scattering=scattering,
         field=field,
+        hosts=build_hosts(config.external, field, config.time.start or 0.0),
         period=float(config.box.size) if config.box else 0.0,
         longest_step=config.time.step or config.time.max_step or np.inf,
         fixed_step=config.time.step is not None,

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daskbody.core.errors import RunError
-from daskbody.engine import statistics
+from daskbody.engine import centre, statistics
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Outcome
 from daskbody.engine.domains.decomposition import Decomposition, WorkSample, cut, sample_work
+from daskbody.engine.hosts.friction import bound_sums
+from daskbody.engine.hosts.satellite import Satellite
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.state import IslandCosts, State, WantedSteps
 from daskbody.engine.statistics import Sums
@@ -34,6 +36,7 @@ class Report:
     sums: Sums | None  # when all steps have ended
     sample: WorkSample | None  # after a migration, to cut the domains for the next one
     seconds: dict[str, float]
+    bound: np.ndarray | None = None  # sums over a satellite that feels friction
 
 
 def report(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> Report:
@@ -46,7 +49,8 @@ def report(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) ->
     if info.migrating and number < info.chunks:
         shortest = info.duration if info.islands else info.now.top_step / 2**12
         sample = sample_work(chunk, info.now.top_step, shortest, parameters.period)
-    return Report(len(chunk), chunk.outcome, wanted, sums, sample, take_seconds())
+    bound = bound_sums(chunk, info.friction, info.threads) if info.friction else None
+    return Report(len(chunk), chunk.outcome, wanted, sums, sample, take_seconds(), bound)
 
 
 def _wanted_steps(chunk: Chunk, info: StepInfo) -> WantedSteps:
@@ -98,7 +102,18 @@ def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Repo
         _island_costs(state.islands, [each.outcome.island_cost for each in reports[info.chunks :]], info),
         seconds,
         state.parent,
+        satellite=_satellite(state, reports, info) if parameters.has_friction else None,
     )
+
+
+def _satellite(state: State, reports: Sequence[Report], info: StepInfo) -> Satellite | None:
+    """It is looked for at the start, when all mass counts as bound, and again whenever it has been lost."""
+    if info.friction:
+        return Satellite.of_sums([each.bound for each in reports if each.bound is not None])
+    deepest = centre.deepest_of([each.sums.deepest for each in reports if each.sums])
+    if not len(deepest):
+        return None
+    return Satellite.around_deepest(*centre.phase_space(deepest), info.total_mass if info.first else 0.0)
 
 
 def _decomposition(state: State, reports: Sequence[Report], info: StepInfo) -> Decomposition:

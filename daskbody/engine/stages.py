@@ -11,6 +11,8 @@ from daskbody.engine.domains import ghosts
 from daskbody.engine.domains.ghosts import Ghosts, PrunedTree, Summary
 from daskbody.engine.drift import ChunkInStep, finished
 from daskbody.engine.gravity.tree_forces import add_field, new_field
+from daskbody.engine.hosts.friction import slow_down
+from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import boundary, kernel_sizes
 from daskbody.engine.scattering.boundary import Request, Velocities
@@ -73,6 +75,10 @@ def _close_steps(
     if others and parameters.gravity:
         _call("gravity", info, kicks.add_ghost_gravity, own, others.tree, parameters, info)
     kicks.kick(own, parameters, info)
+    if info.friction:
+        _call("host", info, slow_down, own, info.friction, info.threads)
+    if parameters.scattering and any(host.scatters for host in parameters.hosts):
+        _call("host", info, scatter_off_hosts, own, parameters, info)
     return others
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains.decomposition import Decomposition
+from daskbody.engine.hosts.satellite import Satellite
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import Clock
@@ -72,6 +73,7 @@ class State:
     islands: IslandCosts = field(default_factory=IslandCosts)
     stage_seconds: dict[str, float] = field(default_factory=dict)  # for people alone: it shapes no result
     parent: StepInfo | None = None  # inside an island: the step that the island takes
+    satellite: Satellite | None = None  # in a run with dynamical friction
 
 
 # A checkpoint has each record under its key of format 1. What that format lacks takes its default.
@@ -88,7 +90,8 @@ _RENAMED = {"step": "shortest"}
 
 def to_json(state: State) -> dict[str, Any]:
     records = {key: asdict(getattr(state, name)) for name, (key, _) in _RECORDS.items()}
-    return records | {"stage_seconds": state.stage_seconds}
+    satellite = {"satellite": asdict(state.satellite)} if state.satellite else {}
+    return records | satellite | {"stage_seconds": state.stage_seconds}
 
 
 def _frozen(value: Any) -> Any:
@@ -102,4 +105,6 @@ def from_json(saved: dict[str, Any], parameters: Parameters, chunks: tuple[Persi
         )
         for name, (key, kind) in _RECORDS.items()
     }
+    if "satellite" in saved:
+        records["satellite"] = Satellite(**{key: _frozen(value) for key, value in saved["satellite"].items()})
     return State(parameters, chunks, **records, stage_seconds=dict(saved["stage_seconds"]))

@@ -1,6 +1,5 @@
 """Takes a run from one state to the next, with one graph for each step."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains.decomposition import Decomposition
 from daskbody.engine.graph import add_step
+from daskbody.engine.hosts import satellite
 from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.state import State, Statistics
@@ -36,7 +36,7 @@ def advance(executor: Executor, state: State, next_output: float) -> State:
             f"{wanted.shortest:.3g} Gyr, and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger "
             "gravity.softening, a shorter time.max_step or a fixed time.step, and check the input's units."
         )
-    longest = math.inf
+    longest = satellite.longest_step(state.satellite, state.parameters, clock.time)
     while True:
         chosen = slow_step.choose(state, clock, longest)
         try:
@@ -75,6 +75,8 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
         few_scatterers=scattering is None or totals.scatterers <= scattering.neighbours,
         migrating=blurred and decomposition.chunks > 1 and now is not before,
         parent=state.parent,
+        friction=state.satellite
+        and satellite.friction_in_step(state.satellite, state.parameters, before.time, now.time),
         **options,
     )
     label = f"{now.steps}-all" if info.ends_all_steps else now.steps

@@ -187,6 +187,8 @@ class Driver:
                     "external_energy": totals.external_energy,
                     "dissipated_energy": counters.dissipated_energy,
                     "growth_energy": counters.growth_energy,
+                    "host_energy": counters.host_energy,
+                    "host_momentum": counters.host_momentum,
                     "momentum": totals.momentum,
                     "scatterings": counters.scatterings,
                     "particle_updates": counters.particle_updates,

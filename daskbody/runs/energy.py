@@ -26,7 +26,7 @@ class EnergyReference:
 
     def error(self, state: "State") -> float:
         """Of a state in which all steps have ended."""
-        booked = state.counters.dissipated_energy - state.counters.growth_energy
+        booked = state.counters.dissipated_energy - state.counters.growth_energy - state.counters.host_energy
         energy = _kinetic(state, self.internal) + state.statistics.potential_energy + booked
         return float(energy - self.initial) / (self.scale or 1.0)
 

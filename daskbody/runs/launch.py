@@ -69,11 +69,13 @@ def prepare(
     check_room(sum(getattr(entry, "particles", 0) or 0 for entry in config.initial))
 
     from daskbody.initial.plan import plan_initial
+    from daskbody.physics.external.host import check_hosts_can_act
     from daskbody.physics.models import build_tables
 
     tables, plan = build_tables(config.scattering), plan_initial(config, particles)
     check_room(plan.count)
     check_density_can_be_followed(config, plan.counts)
+    check_hosts_can_act(config, plan.counts)
     config = _with_given_particles(config, len(plan.id_shifts) - len(config.initial))
     return Prepared(config, path, overwrite, place, plan, tables)
 
@@ -182,7 +184,8 @@ def go_on(
 
 def _optional_variables(config: Config) -> list[str]:
     """Those that only some runs have in their store."""
-    return ["growth_energy"] if any(entry.growth for entry in config.external) else []
+    names = ["growth_energy"] if any(entry.growth for entry in config.external) else []
+    return names + ["host_energy", "host_momentum"] * any(entry.is_host for entry in config.external)
 
 
 def _ending(config: Config) -> tuple[float, float | None]:
