@@ -133,15 +133,27 @@ def open(store: StorePath, *, group: str | None = None) -> "xarray.Dataset":
 
 
 def accelerations(
-    position: Any, mass: Any, softening: Any, threads: int | None = None, chunks: int = 1
+    position: Any,
+    mass: Any,
+    softening: Any,
+    threads: int | None = None,
+    chunks: int = 1,
+    *,
+    period: Any = None,
 ) -> "numpy.ndarray":
     """The tree's gravitational acceleration of each particle, as plain numbers in (km/s)²/kpc.
 
     `position` has the shape (particles, 3). `mass` and the Plummer-equivalent `softening` are each one value,
     or one for each particle. Plain numbers are in kpc and Msun, and quantities are converted.
+    With a `period`, the particles are in a periodic box of that side, whose mean density pulls on nothing.
     """
+    from daskbody.core.errors import InputError
     from daskbody.engine.gravity import accelerations as tree
     from daskbody.parsing import quantities
+
+    side = 0.0 if period is None else quantities.scalar("period", period, "length")
+    if period is not None and side <= 0:
+        raise InputError(f"period = {period!r} must be above zero. Leave it out for open space.")
 
     return tree.accelerations(
         quantities.array("position", position, "length"),
@@ -149,6 +161,7 @@ def accelerations(
         quantities.array("softening", softening, "length"),
         threads=None if threads is None else quantities.count("threads", threads),
         chunks=quantities.count("chunks", chunks),
+        period=side,
     )
 
 

@@ -66,6 +66,18 @@ def _particles(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {species}" for species, count in counts.items())
 
 
+def _space(config: Config) -> dict[str, str]:
+    if not config.box:
+        return {}
+    if not (given := config.cosmology):
+        return {"box": f"{config.box.size:g} kpc, periodic"}
+    values = f"Ω_m = {given.omega_matter:g}, Ω_Λ = {given.omega_lambda:g}, h = {given.hubble_param:g}"
+    return {
+        "cosmology": f"{values}, from redshift {config.time.start_redshift:g}",
+        "box": f"{config.box.size:g} comoving kpc, or {config.box.size * given.hubble_param / 1000:g} Mpc/h",
+    }
+
+
 def _physics(config: Config) -> dict[str, str]:
     softening, scattering = config.gravity.softening, config.scattering
     lengths = softening if isinstance(softening, dict) else {"all": softening or 0.0}
@@ -75,6 +87,7 @@ def _physics(config: Config) -> dict[str, str]:
     }
     strengths = [f"{name} = {sigma / CM2_PER_G:.6g} cm^2/g" for name, sigma in sigmas.items() if sigma]
     return {
+        **_space(config),
         "gravity": gravity if config.gravity.enabled else "off",
         "scattering": ", ".join([scattering.model, *strengths]),
     }

@@ -16,6 +16,7 @@ from daskbody.config.hosts import check_hosts
 from daskbody.config.messages import explain
 from daskbody.config.scattering import ScatteringSettings
 from daskbody.config.sections import Gravity, Output, PeriodicBox, Timing
+from daskbody.core.constants import SPLINE_SUPPORT
 from daskbody.core.errors import InputError
 from daskbody.parsing import units
 
@@ -83,6 +84,13 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _space_is_consistent(self) -> Self:
+        softening = self.gravity.softening if self.gravity.enabled else None
+        widest = max(softening.values()) if isinstance(softening, dict) else softening
+        if self.box and widest and SPLINE_SUPPORT * widest > self.box.size / 2:
+            raise InputError(
+                f"gravity.softening is {widest:g} kpc, and reaches {SPLINE_SUPPORT} times as far, which is "
+                f"more than half of box.size, {self.box.size:g} kpc. Check their units."
+            )
         if self.gravity.mesh and not self.box:
             raise InputError("gravity.mesh belongs to a periodic run. Leave it out, or add a [box].")
         if self.box and self.external:

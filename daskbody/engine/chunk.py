@@ -30,6 +30,8 @@ class Chunk:
     kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
     step: np.ndarray  # float32: the present or the finished step, in top steps
     wanted: np.ndarray  # float32: the longest step that accuracy allows, in Gyr
+    # Only between two top steps of a periodic box: (3, n) float32, and not a part of `acceleration`.
+    mesh_acceleration: np.ndarray | None = None
     # Only while an island takes its own steps, from the particles outside it; both float32:
     outer_tidal: np.ndarray | None = None  # their Σ m/r³
     outer_density: np.ndarray | None = None  # their share of 1/kernel_size³; NaN if the size is not to change

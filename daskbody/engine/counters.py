@@ -23,6 +23,7 @@ class Counters:
     island_updates: int = 0  # those of `particle_updates` that were made inside islands
     host_energy: float = 0.0  # gained from analytic hosts, by scattering and dynamical friction
     host_momentum: tuple[float, ...] = (0.0, 0.0, 0.0)
+    expansion_energy: float = 0.0  # gained from the expansion of the universe
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(
@@ -37,6 +38,7 @@ class Counters:
             self.island_updates + other.island_updates,
             host_energy=self.host_energy + other.host_energy,
             host_momentum=tuple(map(operator.add, self.host_momentum, other.host_momentum)),
+            expansion_energy=self.expansion_energy + other.expansion_energy,
         )
 
     @classmethod

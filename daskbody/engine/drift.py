@@ -182,7 +182,15 @@ def with_tree(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo)
         return active[: leapfrog.list_active(chunk.step, longest, *span, active)], fastest
 
     found = parallel_map(look, ranges(len(chunk), threads), threads) or [(np.empty(0, np.int32), 0.0)]
-    tree = trees.fit(chunk, velocity, parameters.opening_angle, info.run_particles, info.total_mass, threads)
+    tree = trees.fit(
+        chunk,
+        velocity,
+        parameters.opening_angle,
+        info.run_particles,
+        info.total_mass,
+        threads,
+        parameters.cut(info.run_particles),
+    )
     if scattering:
         tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.step, longest, threads)
     active = np.concatenate([part for part, _ in found]) if len(found) > 1 else found[0][0]

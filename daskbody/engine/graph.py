@@ -13,6 +13,8 @@ from dask.task_spec import TaskRef
 from daskbody.engine import stages
 from daskbody.engine.domains.migration import FAST, FAST_PLACES, LEAVING, migrate
 from daskbody.engine.drift import drift
+from daskbody.engine.gravity import mesh_kicks
+from daskbody.engine.gravity.mesh_tasks import add_mesh
 from daskbody.engine.islands.evolution import Evolve, evolve_island
 from daskbody.engine.islands.packing import find_islands, island_for, slow_ghosts, summaries_for
 from daskbody.engine.parameters import Parameters
@@ -25,13 +27,20 @@ from daskbody.execution.graph import Graph, Message, Persisted, inbox
 
 
 def add_step(
-    graph: Graph, old: Sequence[Persisted], evolve: Evolve, parameters: Parameters, info: StepInfo
+    graph: Graph, old: Sequence[Persisted | TaskRef], evolve: Evolve, parameters: Parameters, info: StepInfo
 ) -> tuple[list[TaskRef], list[TaskRef]]:
     """Returns the tasks of the new chunks, and of their reports."""
     everyone, run = range(info.chunks + info.islands), (parameters, info)
 
     def add(stage: str, number: int, *call: Any) -> TaskRef:
         return graph.add(stage, place_of(number, info.chunks, info.islands), *call)
+
+    # In a periodic box, the mesh's half-kicks open and close each top step.
+    if mesh_kicks.opens(parameters, info):
+        old = [
+            graph.add("mesh-open", _old_place(p, info), mesh_kicks.opening_kick, chunk, info)
+            for p, chunk in enumerate(old)
+        ]
 
     # 1. Particles that want a step shorter than this one leave for the islands, and others return.
     sent = []
@@ -94,6 +103,14 @@ def add_step(
         if rounds:
             new = _add_rounds(graph, new, rounds, parameters, info)
 
+    if mesh_kicks.closes(parameters, info):
+        places = [place_of(p, info.chunks, info.islands) for p in everyone]
+        mesh = parameters.mesh(info.particles)
+        fields = add_mesh(
+            graph, dict(zip(places, new, strict=True)), mesh_kicks.masses_of, mesh, info.threads
+        )
+        new = [add("mesh-close", p, mesh_kicks.closing_kick, new[p], fields[p], *run) for p in everyone]
+
     # 8. Each chunk reports the steps that its particles want next, and the driver chooses one.
     return new, [add("timestep", p, report, p, new[p], *run) for p in everyone]
 
@@ -109,7 +126,7 @@ def _old_place(number: int, info: StepInfo) -> tuple[int, ...]:
 
 def _add_islands(
     graph: Graph,
-    old: Sequence[Persisted],
+    old: Sequence[Persisted | TaskRef],
     sent: Sequence[TaskRef],
     evolve: Evolve,
     parameters: Parameters,

@@ -8,6 +8,8 @@ import numpy as np
 
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import SPLINE_SUPPORT, G
+from daskbody.engine.expansion import Expansion
+from daskbody.engine.gravity.mesh import Mesh, default_side
 from daskbody.kernels.interaction import Law
 from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
 from daskbody.physics.external.host import Host, build_hosts
@@ -45,6 +47,19 @@ class Parameters:
     tidal_rule: bool = False  # steps follow the tidal field and close passes, and not the acceleration
     dark_matter: tuple[bool, ...] = ()  # by species: whose central density the run follows
     hosts: tuple[Host, ...] = ()  # the external potentials that scatter or cause friction
+    mesh_side: int | None = None  # None: by the number of particles
+    expansion: Expansion | None = None
+
+    @property
+    def periodic_gravity(self) -> bool:
+        return self.gravity and self.period > 0
+
+    def cut(self, particles: int) -> float:
+        """Where the tree's force ends, in a run of so many particles; zero if it does not."""
+        return self.mesh(particles).cut if self.periodic_gravity else 0.0
+
+    def mesh(self, particles: int) -> Mesh:
+        return Mesh(self.period, self.mesh_side or default_side(particles))
 
     @property
     def gravity(self) -> bool:
@@ -64,7 +79,17 @@ class Parameters:
         return not self.fixed_step and (self.tidal_rule or not self.gravity)
 
     def gravity_constant(self, time: float) -> float:
-        return G
+        return G * self.scale_factor(time)
+
+    def scale_factor(self, clock_time: float) -> float:
+        return self.expansion.scale_factor(clock_time) if self.expansion else 1.0
+
+    def physical_time(self, clock_time: float) -> float:
+        """The time that users see. In a comoving run the clock shows another."""
+        return self.expansion.age(clock_time) if self.expansion else clock_time
+
+    def clock_time(self, physical_time: float) -> float:
+        return self.expansion.clock_time(physical_time) if self.expansion else physical_time
 
 
 def _viscosity(tables: ScatteringTables) -> np.ndarray:
@@ -116,6 +141,8 @@ def make_parameters(
         longest_step=config.time.step or config.time.max_step or np.inf,
         fixed_step=config.time.step is not None,
         seed=config.seed,
+        mesh_side=gravity.mesh,
+        expansion=Expansion.of(config, species),
         tidal_rule=gravity.step_rule == "tidal",
         dark_matter=tuple(name == DARK_MATTER or DARK_MATTER not in species for name in species),
     )

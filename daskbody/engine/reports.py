@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daskbody.core.errors import RunError
-from daskbody.engine import centre, statistics
+from daskbody.engine import centre, comoving, statistics
 from daskbody.engine.chunk import Chunk
-from daskbody.engine.counters import Outcome
+from daskbody.engine.counters import Counters, Outcome
 from daskbody.engine.domains.decomposition import Decomposition, WorkSample, cut, sample_work
 from daskbody.engine.hosts.friction import bound_sums
 from daskbody.engine.hosts.satellite import Satellite
@@ -79,10 +79,18 @@ def _all_wanted(parts: Sequence[WantedSteps]) -> WantedSteps:
 
 
 def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Report], info: StepInfo) -> State:
-    parameters, counters = state.parameters, sum((each.outcome.counters for each in reports), state.counters)
+    parameters, counted = state.parameters, [each.outcome.counters for each in reports]
+    sums = [each.sums for each in reports if each.sums]
+    totals = statistics.add_up(sums, info.now.time, parameters.period) if sums else state.statistics
+    if parameters.expansion and not state.parent:
+        counted = [comoving.physical_counters(each, parameters, info.now) for each in counted]
+        totals = comoving.physical_statistics(totals, parameters) if sums else totals
+        if sums and not info.first:
+            counted.append(Counters(expansion_energy=comoving.expansion_energy(state, totals)))
+    counters = sum(counted, state.counters)
     if parameters.scattering and counters.above_table:
         raise RunError(
-            f"At {info.now.time:.6g} Gyr two particles met faster than "
+            f"At {parameters.physical_time(info.now.time):.6g} Gyr two particles met faster than "
             f"{parameters.scattering.law.tables.highest_speed:g} km/s, where the cross-section's table "
             'ends. Extend the table, or set scattering.above_table to "constant", "power_law" or "zero", '
             "and start the run again."
@@ -90,14 +98,13 @@ def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Repo
     seconds = dict(state.stage_seconds)
     for stage, spent in (item for each in reports for item in each.seconds.items()):
         seconds[stage] = seconds.get(stage, 0.0) + spent
-    sums = [each.sums for each in reports if each.sums]
     return State(
         parameters,
         tuple(chunks),
         info.now.closed() if info.ends_all_steps else info.now,
         _all_wanted([each.wanted for each in reports]),
         counters,
-        statistics.add_up(sums, info.now.time, parameters.period) if sums else state.statistics,
+        totals,
         _decomposition(state, reports, info),
         _island_costs(state.islands, [each.outcome.island_cost for each in reports[info.chunks :]], info),
         seconds,

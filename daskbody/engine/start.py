@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from daskbody.engine import step
+from daskbody.core.batch import Batch
+from daskbody.engine import comoving, step
 from daskbody.engine.chunk import Chunk, concatenate, from_batch
 from daskbody.engine.domains.decomposition import Decomposition, cut, sample_work
 from daskbody.engine.domains.migration import receive_all, send_all
@@ -29,9 +30,9 @@ def from_batches(
     executor: Executor, parameters: Parameters, batches: list[Persisted], chunks: int, time: float = 0.0
 ) -> State:
     """The state at the first time, with forces and first steps. Empties `batches`, to free their memory."""
-    graph = Graph("load")
+    graph, time = Graph("load"), parameters.clock_time(time)
     pieces, _ = executor.compute(
-        graph, [graph.add("load", p, from_batch, batch, parameters) for p, batch in enumerate(batches)]
+        graph, [graph.add("load", p, _load, batch, parameters, time) for p, batch in enumerate(batches)]
     )
     del graph
     batches.clear()
@@ -46,9 +47,13 @@ def from_pieces(
     _, sums = executor.compute(
         graph, fetch=[graph.add("sum", p, _mass_and_momentum, piece) for p, piece in enumerate(pieces)]
     )
-    mass, px, py, pz = np.sum(sums, axis=0).tolist()
+    mass, *momentum = np.sum(sums, axis=0).tolist()
+    px, py, pz = (part / parameters.scale_factor(time) for part in momentum)
     state = State(
-        parameters, tuple(pieces), Clock(time, time), statistics=Statistics(mass=mass, momentum=(px, py, pz))
+        parameters,
+        tuple(pieces),
+        Clock(time, time),
+        statistics=Statistics(time, mass=mass, momentum=(px, py, pz)),
     )
     del graph
     pieces.clear()
@@ -68,6 +73,11 @@ def from_checkpoint(
     had = state.decomposition.chunks
     as_it_was = count in (None, had) and (had == 1 or "bounds" in saved["layout"])
     return state if as_it_was else _repartitioned(executor, state, count or had)
+
+
+def _load(batch: Batch, parameters: Parameters, time: float) -> Chunk:
+    chunk = from_batch(batch, parameters)
+    return comoving.from_peculiar(chunk, parameters, time) if parameters.expansion else chunk
 
 
 def _mass_and_momentum(chunk: Chunk) -> np.ndarray:

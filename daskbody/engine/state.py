@@ -75,6 +75,11 @@ class State:
     parent: StepInfo | None = None  # inside an island: the step that the island takes
     satellite: Satellite | None = None  # in a run with dynamical friction
 
+    @property
+    def time(self) -> float:
+        """In Gyr, as users see it."""
+        return self.parameters.physical_time(self.clock.time)
+
 
 # A checkpoint has each record under its key of format 1. What that format lacks takes its default.
 _RECORDS: dict[str, tuple[str, type]] = {

@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from daskbody.core.errors import RunError
-from daskbody.engine import reports
+from daskbody.engine import comoving, reports, top_step
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains.decomposition import Decomposition
-from daskbody.engine.graph import add_step
+from daskbody.engine.graph import add_step, place_of
 from daskbody.engine.hosts import satellite
 from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
@@ -26,13 +26,17 @@ class IslandOverrun(Exception):
 
 
 def advance(executor: Executor, state: State, next_output: float) -> State:
-    """One step. `next_output` is read only at an output."""
-    clock, wanted = state.clock, state.wanted
-    if clock.at_output:
-        clock = clock.opened(next_output, state.parameters.longest_step)
+    """One step. `next_output` stays the same until it has been reached."""
+    clock, parameters = state.clock, state.parameters
+    if clock.synchronised and not state.parent and (parameters.expansion or parameters.periodic_gravity):
+        state = _with_capped_softening(executor, state)
+        clock = top_step.opened(state, next_output)
+    elif clock.at_output:
+        clock = clock.opened(next_output, parameters.longest_step)
+    wanted = state.wanted
     if wanted.shortest is not None and wanted.shortest < clock.top_step / TICKS:
         raise RunError(
-            f"The time step collapsed at {clock.time:.6g} Gyr: particle {wanted.particle} asks for "
+            f"The time step collapsed at {state.time:.6g} Gyr: particle {wanted.particle} asks for "
             f"{wanted.shortest:.3g} Gyr, and the shortest is {clock.top_step / TICKS:.3g} Gyr. Use a larger "
             "gravity.softening, a shorter time.max_step or a fixed time.step, and check the input's units."
         )
@@ -52,6 +56,20 @@ def first_forces(executor: Executor, state: State) -> State:
     return _step(executor, state, state.clock, state.clock)
 
 
+def _with_capped_softening(executor: Executor, state: State) -> State:
+    """A physical softening shrinks in comoving terms, between top steps. New forces show the work of that."""
+    supports = comoving.capped_supports(state.parameters, state.clock.time)
+    if supports == state.parameters.supports or not state.clock.ticks:
+        return state
+    graph, old = TimedGraph(state.clock.steps), state.decomposition
+    tasks = [
+        graph.add("softening", place_of(p, old.chunks, old.islands), comoving.with_supports, chunk, supports)
+        for p, chunk in enumerate(state.chunks)
+    ]
+    chunks, _ = executor.compute(graph, tasks)
+    return first_forces(executor, replace(state, chunks=tuple(chunks), clock=state.clock.closed()))
+
+
 def synchronise(executor: Executor, state: State) -> State:
     """The state at an output at the present time: passive particles end their steps early."""
     if state.clock.synchronised:
@@ -61,7 +79,10 @@ def synchronise(executor: Executor, state: State) -> State:
 
 def _step(executor: Executor, state: State, before: Clock, now: Clock, **options: Any) -> State:
     totals, decomposition, scattering = state.statistics, state.decomposition, state.parameters.scattering
-    vx, vy, vz = (momentum / (totals.mass or 1.0) for momentum in totals.momentum)
+    parameters, a = state.parameters, 1.0
+    if parameters.expansion and not state.parent:  # an island has comoving terms already
+        parameters, a = comoving.parameters_of_step(parameters, now), parameters.scale_factor(totals.time)
+    vx, vy, vz = (a * momentum / (totals.mass or 1.0) for momentum in totals.momentum)
     # By the time that particles have had one update each on average, the borders have begun to blur.
     last_cut = decomposition.updates_at_cut
     blurred = last_cut is None or state.counters.particle_updates - last_cut >= sum(decomposition.particles)
@@ -81,9 +102,7 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
     )
     label = f"{now.steps}-all" if info.ends_all_steps else now.steps
     graph = EagerGraph(label) if state.parent else TimedGraph(label)
-    chunks, told = executor.compute(
-        graph, *add_step(graph, state.chunks, _evolve_alone, state.parameters, info)
-    )
+    chunks, told = executor.compute(graph, *add_step(graph, state.chunks, _evolve_alone, parameters, info))
     return reports.next_state(state, chunks, told, info)
 
 

@@ -9,8 +9,9 @@ from daskbody.engine.chunk import Chunk
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import moments
 from daskbody.kernels.building import find_groups
-from daskbody.kernels.tree import MOMENTS, SKIP, Tree
+from daskbody.kernels.tree import MOMENTS, OPENING, RADIUS, SKIP, SUPPORT, Tree
 
+_LARGEST_IN_CUTS = 0.2
 NO_VELOCITY = np.empty((3, 0), np.float32)
 NO_TREE = Tree(
     np.empty((0, 3), np.int32),
@@ -46,7 +47,13 @@ def bottom_up(links: np.ndarray, fit: Callable[[np.ndarray], None], threads: int
 
 
 def fit(
-    chunk: Chunk, velocity: np.ndarray, opening_angle: float, particles: int, mass: float, threads: int
+    chunk: Chunk,
+    velocity: np.ndarray,
+    opening_angle: float,
+    particles: int,
+    mass: float,
+    threads: int,
+    cut: float = 0.0,
 ) -> Tree:
     """The tree of a sorted chunk, which is part of a system with so many particles and so much mass."""
     nodes = len(chunk.links)
@@ -56,7 +63,16 @@ def fit(
     # Few particles make lumpy nodes and cost little, so they get a narrower angle.
     angle = (opening_angle or 1.0) * min(max((particles / 25_000) ** 0.5, 0.3), 1.0)
     bottom_up(tree.links, lambda nodes: moments.fit_moments(tree, nodes, angle, mass, _MARGINS), threads)
+    if cut:
+        _open_within_cut(tree.moments, cut)
     return tree
+
+
+def _open_within_cut(rows: np.ndarray, cut: float) -> None:
+    """The short-range field ends at r_cut, and bends too much before it for the moments of a large node."""
+    reach = rows[:, RADIUS] + np.maximum(rows[:, SUPPORT], np.float32(cut))
+    small = rows[:, RADIUS] < _LARGEST_IN_CUTS * cut
+    rows[:, OPENING] = np.where(small, np.minimum(rows[:, OPENING], reach), reach)
 
 
 def with_kernel_sizes(

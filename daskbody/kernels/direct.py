@@ -27,6 +27,7 @@ from .lanes import (
     store,
     where,
 )
+from .short_range import Split, may_pass, mesh_terms, point_terms
 from .tree import Tree, Vector, offsets
 
 MOST_LEAVES = 256 + WIDTH
@@ -109,10 +110,12 @@ def add_particles(
     target: Target,
     limits: PassLimits,
     field: np.ndarray,
+    split: Split | None,
 ) -> None:
     """Add the listed blocks. No pair with r² above `close2` is softened."""
     values, zero, close_blocks = blocks.values, splat_register(np.float32(0)), 0
     sums, rates = (zero, zero, zero, zero), zero
+    passing = listed if split is None else 0  # the blocks in which close passes are looked for
     for k in range(listed):
         at = np.int64(blocks.listed[k]) * _BLOCK
         d = separation(values, at, REGISTER, target.place)
@@ -120,10 +123,16 @@ def add_particles(
         blocks.close[close_blocks] = blocks.listed[k]
         close_blocks += count(r2 <= close2) > 0
         inverse = where(r2 <= close2, 0.0, rsqrt(r2))
-        depth = load_register(values, at + _MASS) * inverse
-        sums = _added(sums, d, depth, depth * (inverse * inverse))
+        mass = load_register(values, at + _MASS)
+        if split is None:
+            sums = _added(sums, d, mass * inverse, mass * inverse * (inverse * inverse))
+        else:
+            depth, pull = point_terms(r2, inverse, split)
+            sums = _added(sums, d, mass * depth, mass * pull)
+            blocks.listed[passing] = blocks.listed[k]
+            passing += count(may_pass(r2, split)) > 0
 
-    for k in range(listed if limits.orbit > 0 else 0):
+    for k in range(passing if limits.orbit > 0 else 0):
         at = np.int64(blocks.listed[k]) * _BLOCK
         d = separation(values, at, REGISTER, target.place)
         r2 = squared(d)
@@ -142,6 +151,9 @@ def add_particles(
                 mass * where(soft, depth, inverse),
                 mass * where(soft, pull, inverse * inverse * inverse),
             )
+            if split is not None:
+                mesh_depth, mesh_pull = mesh_terms(r2, inverse, split)
+                depth, pull = depth - mass * mesh_depth, pull - mass * mesh_pull
             sums = _added(sums, d, where(close, depth, 0.0), where(close, pull, 0.0))
             if limits.orbit > 0:
                 rates = _raised(rates, values, at, d, where(close, r2, np.nan), target, limits)

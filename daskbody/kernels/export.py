@@ -29,7 +29,7 @@ def fill_cells(tree: Tree, members: np.ndarray, edges: np.ndarray, cells: np.nda
 @inline
 def _needs(cells: np.ndarray, cell: int, tree: Tree, node: int, gravity: bool, period: float) -> bool:
     box, size = box_at(cells, cell), cells[cell, KERNEL_SIZE]
-    if gravity and must_open(tree, node, box, cells[cell, SUPPORT]):
+    if gravity and must_open(tree, node, box, cells[cell, SUPPORT], period):
         return True
     if size == 0 or tree.reach[node, LARGEST] == 0:
         return False

@@ -28,6 +28,7 @@ from .lanes import (
     where,
 )
 from .multipoles import LIST_SIZE, ROW, NodeList, add_far_nodes, add_near_leaves, new_node_list
+from .short_range import Split
 from .shuffles import append, gather_column, gather_columns
 from .tree import (
     COUNT,
@@ -38,6 +39,7 @@ from .tree import (
     SKIP,
     Box,
     Tree,
+    Vector,
     box_around,
     gap_squared,
     largest_of,
@@ -69,6 +71,7 @@ class _Group(NamedTuple):
     nearest: np.float32  # no node within this distance is taken by its moments
     velocity: Any  # the mean, in float32
     speed2: np.float32  # the mean squared speed of its particles relative to one another
+    shift: Vector  # of a periodic image, whose `box` has it already
 
 
 def new_workspace() -> Workspace:
@@ -76,10 +79,10 @@ def new_workspace() -> Workspace:
 
 
 @inline
-def must_open(tree: Tree, node: int, box: Box, support: float) -> bool:
+def must_open(tree: Tree, node: int, box: Box, support: float, period: float) -> bool:
     """Whether a node is too large, or too near for an unsoftened expansion, as seen from `box`."""
     limit = max(tree.moments[node, OPENING], tree.moments[node, RADIUS] + support)
-    return bool(gap_squared(box, (vector_at(tree.centre, node, 0), (0.0, 0.0, 0.0)), 0.0) <= limit * limit)
+    return bool(gap_squared(box, (vector_at(tree.centre, node, 0), (0.0, 0.0, 0.0)), period) <= limit * limit)
 
 
 @inline
@@ -90,7 +93,7 @@ def _velocity_of(tree: Tree, particle: int) -> Any:
 
 
 @inline
-def _new_group(home: Tree, members: np.ndarray) -> _Group:
+def new_group(home: Tree, members: np.ndarray) -> _Group:
     box, x, y, z, squares = box_around(home.position, members), 0.0, 0.0, 0.0, 0.0
     start = max(min(members[len(members) // 2], home.velocity.shape[1] - _SAMPLE), 0)
     stop = min(start + _SAMPLE, home.velocity.shape[1])
@@ -102,15 +105,26 @@ def _new_group(home: Tree, members: np.ndarray) -> _Group:
         x, y, z = x + own[0], y + own[1], z + own[2]
     mean = np.float32(x / len(members)), np.float32(y / len(members)), np.float32(z / len(members))
     nearest, speed2 = np.float32(_PRECISION * max(box[1])), np.float32(squares / max(stop - start - 1, 1))
-    return _Group(members, box, largest_of(home.support, members), nearest, mean, speed2)
+    return _Group(members, box, largest_of(home.support, members), nearest, mean, speed2, (0.0, 0.0, 0.0))
+
+
+@inline
+def _moved(point: Vector, shift: Vector, sign: float) -> Vector:
+    return point[0] + sign * shift[0], point[1] + sign * shift[1], point[2] + sign * shift[2]
+
+
+@inline
+def shifted(group: _Group, shift: Vector) -> _Group:
+    box = _moved(group.box[0], shift, 1.0), group.box[1]
+    return _Group(group.members, box, group.support, group.nearest, group.velocity, group.speed2, shift)
 
 
 @inline
 def _target(home: Tree, particle: int, own_tree: bool, group: _Group) -> Target:
     return Target(
         np.int64(particle if own_tree else -1),
-        point_box(home.position, particle)[0],
-        offset(home.position, particle, group.box[0]),
+        _moved(point_box(home.position, particle)[0], group.shift, 1.0),
+        offset(home.position, particle, _moved(group.box[0], group.shift, -1.0)),
         _velocity_of(home, particle),
         np.float32(home.mass[particle]),
         home.support[particle],
@@ -138,7 +152,7 @@ def _fetch_multipoles(tree: Tree, nodes: NodeList, length: int) -> None:
         store(nodes.values, axis * ROW + length, splat_register(nodes.values[axis * ROW]))
     for at in range(0, length, REGISTER):
         columns = gather_columns(tree.moments, nodes.labels, at, 0)
-        for k in range(7):
+        for k in range(8):
             store(nodes.values, multipoles.MASS + k * ROW + at, columns[k])
     store(nodes.values, multipoles.MASS + length, splat_register(np.float32(0)))
 
@@ -161,7 +175,14 @@ def _fetch_motion(tree: Tree, nodes: NodeList, at: int, group: _Group, limits: P
 
 @inline
 def _sum_far(
-    home: Tree, tree: Tree, group: _Group, length: int, limits: PassLimits, nodes: NodeList, field: np.ndarray
+    home: Tree,
+    tree: Tree,
+    group: _Group,
+    length: int,
+    limits: PassLimits,
+    nodes: NodeList,
+    field: np.ndarray,
+    split: Split | None,
 ) -> None:
     _fetch_multipoles(tree, nodes, length)
     rate = closest = splat_register(np.float32(0))
@@ -177,7 +198,7 @@ def _sum_far(
     highest, inverse_distance = largest(rate), largest(closest)
     for k in range(len(group.members)):
         target = _target(home, group.members[k], False, group)
-        add_far_nodes(nodes, length, target, limits, field[k])
+        add_far_nodes(nodes, length, target, limits, field[k], split)
         field[k, NODE_RATE] = max(
             field[k, NODE_RATE], highest, orbit_rate(target.mass, inverse_distance, limits)
         )
@@ -221,19 +242,20 @@ def _sum_near(
     limits: PassLimits,
     work: Workspace,
     field: np.ndarray,
+    split: Split | None,
 ) -> int:
     """Returns the number of interactions with particles."""
     widest, partner_mass = _complete_leaves(tree, group, length, limits, work)
     first_block, blocks, particles = work.near.labels[multipoles.BLOCK :], work.blocks, 0
     for k in range(len(group.members)):
         target, listed = _target(home, group.members[k], own, group), 0
-        for at in range(add_near_leaves(work.near, length, target, limits, work.opened, field[k])):
+        for at in range(add_near_leaves(work.near, length, target, limits, work.opened, field[k], split)):
             leaf = np.uint64(work.opened[at])
             if leaf < length:
                 blocks.listed[listed], blocks.listed[listed + 1] = first_block[leaf], first_block[leaf] + 1
                 listed += first_block[leaf + np.uint64(1)] - first_block[leaf]
         close = np.float32(1.001) * max(widest, target.support) + _EXACT * group.nearest
-        add_particles(tree, blocks, listed, close * close, target, limits, field[k])
+        add_particles(tree, blocks, listed, close * close, target, limits, field[k], split)
         deflection = (target.mass + partner_mass) / (target.support * group.speed2)
         field[k, DEFLECTION] = deflection if deflection > field[k, DEFLECTION] else field[k, DEFLECTION]
         particles += listed * REGISTER
@@ -241,8 +263,15 @@ def _sum_near(
 
 
 @inline
-def _walk(
-    home: Tree, tree: Tree, own: bool, group: _Group, limits: PassLimits, work: Workspace, field: np.ndarray
+def walk_group(
+    home: Tree,
+    tree: Tree,
+    own: bool,
+    group: _Group,
+    limits: PassLimits,
+    work: Workspace,
+    field: np.ndarray,
+    split: Split | None,
 ) -> int:
     """The test is that of `must_open`, for 16 nodes. A pruned node cannot be opened, and need not be."""
     far = near = interactions = 0
@@ -255,7 +284,10 @@ def _walk(
             gather_column(tree.moments, index, RADIUS),
         )
         limit = _opening_distance(opening, radius, group)
-        close = present & (outside_squared(place[0], place[1], place[2], group.box[1]) <= limit * limit)
+        gap2 = outside_squared(place[0], place[1], place[2], group.box[1])
+        close = present & (gap2 <= limit * limit)
+        if split is not None:
+            present = close | (present & (gap2 < (radius + split.cut) * (radius + split.cut)))
         parent = close & (gather_column(tree.links, index, SKIP) > index + 1)
         leaf = (close ^ parent) & (gather_column(tree.links, index, COUNT) > 0)
         push_children(tree, walk, index, parent)
@@ -264,10 +296,10 @@ def _walk(
 
         more = unfinished(tree, walk)
         if far >= (LIST_SIZE if more else 1):
-            _sum_far(home, tree, group, far, limits, work.far, field)
+            _sum_far(home, tree, group, far, limits, work.far, field, split)
             far, interactions = 0, interactions + far * len(group.members)
         if near >= (MOST_LEAVES - WIDTH if more else 1):
-            interactions += _sum_near(home, tree, own, group, near, limits, work, field)
+            interactions += _sum_near(home, tree, own, group, near, limits, work, field, split)
             near, interactions = 0, interactions + near * len(group.members)
     return interactions
 
@@ -293,6 +325,8 @@ def add_field(
         at = fetch_and_increment(counter)
         if at >= len(edges) - 1:
             break
-        group = _new_group(home, targets[edges[at] : edges[at + 1]])
-        interactions += _walk(home, sources, own, group, limits, work, field[edges[at] : edges[at + 1]])
+        group = new_group(home, targets[edges[at] : edges[at + 1]])
+        interactions += walk_group(
+            home, sources, own, group, limits, work, field[edges[at] : edges[at + 1]], None
+        )
     return interactions

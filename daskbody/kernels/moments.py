@@ -49,9 +49,9 @@ def _parent_box(box: np.ndarray, node: int, a: int, b: int) -> None:
 
 @inline
 def _quadrupole(x: Lanes, y: Lanes, z: Lanes) -> Lanes:
-    """3 xᵢxⱼ − r² δᵢⱼ, of lanes or of scalars."""
+    """3 xᵢxⱼ − r² δᵢⱼ and then r², of lanes or of scalars."""
     r2 = x * x + y * y + z * z
-    return 3 * x * x - r2, 3 * y * y - r2, 3 * z * z - r2, 3 * x * y, 3 * x * z, 3 * y * z
+    return 3 * x * x - r2, 3 * y * y - r2, 3 * z * z - r2, 3 * x * y, 3 * x * z, 3 * y * z, r2
 
 
 @inline
@@ -76,7 +76,7 @@ def _leaf_moments(tree: Tree, leaf: int) -> None:
     row[RADIUS] = np.sqrt(largest(x * x + y * y + z * z))
     row[SUPPORT] = largest(load_where(tree.support, first, present))
     terms = _quadrupole(x, y, z)
-    for k in range(6):
+    for k in range(7):
         row[QUADRUPOLE + k] = total(share * terms[k])
 
 
@@ -95,7 +95,7 @@ def _parent_moments(tree: Tree, node: int, first: int, second: int) -> None:
     row[RADIUS] = min(max(share * apart + a[RADIUS], (1 - share) * apart + b[RADIUS]), np.sqrt(corner))
     row[SUPPORT] = max(a[SUPPORT], b[SUPPORT])
     terms = _quadrupole(d[0], d[1], d[2])
-    for k in range(6):  # the parallel-axis theorem
+    for k in range(7):  # the parallel-axis theorem
         own, other = a[QUADRUPOLE + k], b[QUADRUPOLE + k]
         row[QUADRUPOLE + k] = (1 - share) * (own + share * terms[k]) + share * other
 

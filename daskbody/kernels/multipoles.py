@@ -25,13 +25,14 @@ from .lanes import (
     total,
     where,
 )
+from .short_range import Split, node_terms
 from .shuffles import append
 
 LIST_SIZE = 512  # nodes: a list stays in the first-level cache
 ROW = LIST_SIZE + 3 * WIDTH
 # The rows of a list. The distances of opening and of smoothing are squared.
-PLACE, MASS, QUADRUPOLE, INVERSE, OPENING2, SMOOTHING2, MATTERS, VELOCITY, ROWS = (
-    k * ROW for k in (0, 3, 4, 10, 11, 12, 13, 14, 17)
+PLACE, MASS, QUADRUPOLE, SPREAD, INVERSE, OPENING2, SMOOTHING2, MATTERS, VELOCITY, ROWS = (
+    k * ROW for k in (0, 3, 4, 10, 11, 12, 13, 14, 15, 18)
 )
 NODE, FIRST, STOP, BLOCK = (k * ROW for k in range(4))
 
@@ -46,10 +47,15 @@ def new_node_list() -> NodeList:
 
 
 @inline
-def _add_multipoles(rows: np.ndarray, length: int, target: Target, field: np.ndarray) -> float:
+def _add_multipoles(
+    rows: np.ndarray, length: int, target: Target, field: np.ndarray, split: Split | None
+) -> float:
     """With d the way to a node, φ = −(m/r) (1 + d·Qd / 2r⁴). Returns Σ m/r³."""
     ax = ay = az = monopoles = quadrupoles = tidal = splat_register(np.float32(0))
     for at in range(0, length, REGISTER):
+        if split is not None:  # noqa: SIM102  Numba prunes only a plain test.
+            if not count(load_register(rows, INVERSE + at) > 0):
+                continue
         dx, dy, dz = separation(rows, at, ROW, target.place)
         xx, yy = load_register(rows, QUADRUPOLE + at), load_register(rows, QUADRUPOLE + ROW + at)
         zz, xy = (
@@ -64,15 +70,21 @@ def _add_multipoles(rows: np.ndarray, length: int, target: Target, field: np.nda
         inverse = load_register(rows, INVERSE + at)
         inverse2, monopole = inverse * inverse, load_register(rows, MASS + at) * inverse
         pull = monopole * inverse2
-        along_q = pull * inverse2
-        quadrupole = (qx * dx + qy * dy + qz * dz) * along_q
-        along_d = pull + quadrupole * (2.5 * inverse2)
+        if split is None:
+            along_q = pull * inverse2
+            quadrupole = (qx * dx + qy * dy + qz * dz) * along_q
+            along_d = pull + quadrupole * (2.5 * inverse2)
+            monopoles, quadrupoles = monopoles - monopole, quadrupoles - quadrupole
+        else:
+            mass, spread = load_register(rows, MASS + at), load_register(rows, SPREAD + at)
+            terms = node_terms(squared((dx, dy, dz)), inverse, qx * dx + qy * dy + qz * dz, spread, split)
+            monopoles, along_d, along_q = monopoles - mass * terms[0], mass * terms[1], mass * terms[2]
         ax, ay, az = (
             ax - along_q * qx + along_d * dx,
             ay - along_q * qy + along_d * dy,
             az - along_q * qz + along_d * dz,
         )
-        monopoles, quadrupoles, tidal = monopoles - monopole, quadrupoles - quadrupole, tidal + pull
+        tidal += pull
     add_sums(field, (ax, ay, az, monopoles + 0.5 * quadrupoles))
     return total(tidal)
 
@@ -86,13 +98,13 @@ def _tidal_change(rows: np.ndarray, at: int, d: Lanes, g: Lanes, inverse: Lanes)
 
 @inline
 def add_far_nodes(
-    nodes: NodeList, length: int, target: Target, limits: PassLimits, field: np.ndarray
+    nodes: NodeList, length: int, target: Target, limits: PassLimits, field: np.ndarray, split: Split | None
 ) -> None:
     """The list is padded with massless nodes to a whole register."""
     rows, change = nodes.values, splat_register(np.float32(0))
     for at in range(0, length, REGISTER):
         store(rows, INVERSE + at, rough_rsqrt(squared(separation(rows, at, ROW, target.place))))
-    field[TIDAL] += _add_multipoles(rows, length, target, field)
+    field[TIDAL] += _add_multipoles(rows, length, target, field, split)
     for at in range(0, length if limits.orbit > 0 else 0, REGISTER):
         d, g = separation(rows, at, ROW, target.place), separation(rows, VELOCITY + at, ROW, target.velocity)
         change += _tidal_change(rows, at, d, g, load_register(rows, INVERSE + at))
@@ -101,7 +113,13 @@ def add_far_nodes(
 
 @inline
 def add_near_leaves(
-    leaves: NodeList, length: int, target: Target, limits: PassLimits, opened: np.ndarray, field: np.ndarray
+    leaves: NodeList,
+    length: int,
+    target: Target,
+    limits: PassLimits,
+    opened: np.ndarray,
+    field: np.ndarray,
+    split: Split | None,
 ) -> int:
     """Add the leaves that are far enough from this target. Lists the others in `opened`, and counts them."""
     rows, found = leaves.values, 0
@@ -110,8 +128,10 @@ def add_near_leaves(
         near = r2 <= load_register(rows, OPENING2 + at)
         append(opened, found, register_lanes() + at, near)
         found += count(near)
+        if split is not None:
+            near |= r2 >= split.cut * split.cut
         store(rows, INVERSE + at, where(near, 0.0, rough_rsqrt(r2)))
-    _add_multipoles(rows, length, target, field)
+    _add_multipoles(rows, length, target, field, split)
     if limits.tidal:
         _add_leaves_to_step_rule(leaves, length, target, limits, field)
     return found

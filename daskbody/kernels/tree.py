@@ -16,7 +16,17 @@ LEAF_SIZE = WIDTH
 MAX_DEPTH = 160  # a key's 63 bits above the buckets and again within one, and then halving
 
 FIRST, COUNT, SKIP = range(3)
-MASS, QUADRUPOLE, RADIUS, OPENING, SUPPORT, VELOCITY, SMOOTHING, MOMENTS = 0, 1, 7, 8, 9, 10, 13, 14
+MASS, QUADRUPOLE, SPREAD, RADIUS, OPENING, SUPPORT, VELOCITY, SMOOTHING, MOMENTS = (
+    0,
+    1,
+    7,
+    8,
+    9,
+    10,
+    11,
+    14,
+    15,
+)
 LARGEST, SMALLEST, LARGEST_PASSIVE = range(3)
 
 Vector = tuple[float, float, float]
@@ -27,9 +37,9 @@ class Tree(NamedTuple):
     """A childless node with no particles has been pruned: its moments stand for all that it held.
 
     A row of `moments` has the node's MASS; its traceless QUADRUPOLE per unit mass (xx, yy, zz, xy, xz, yz);
-    its RADIUS about the centre of mass; the distance within which it needs OPENING; the largest softening
-    SUPPORT in it; the VELOCITY of its centre of mass; and its radius with a margin of some particle spacings,
-    which is its SMOOTHING in the tidal field.
+    its SPREAD ⟨r²⟩ and its RADIUS about the centre of mass; the distance within which it needs OPENING; the
+    largest softening SUPPORT in it; the VELOCITY of its centre of mass; and its radius with a margin of some
+    particle spacings, which is its SMOOTHING in the tidal field.
     """
 
     links: np.ndarray  # (nodes, 3) int32: FIRST particle, COUNT, SKIP

@@ -39,7 +39,7 @@ class Background:
     @property
     def mean_density(self) -> float:
         """Of matter, in Msun per comoving kpc³."""
-        return self.omega_matter * float(self.critical_density(1.0))
+        return self.omega_matter * 3 * (self.hubble_constant / 1000) ** 2 / (8 * math.pi * G)
 
     def hubble_rate(self, a: Any) -> Any:
         """H, in km/s/kpc."""

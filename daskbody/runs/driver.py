@@ -18,6 +18,7 @@ from daskbody.engine.state import State
 from daskbody.execution.executor import Executor, WorkLost
 from daskbody.initial.plan import InitialPlan
 from daskbody.io.store.writer import StoreWriter
+from daskbody.physics.cosmology import redshift_at
 from daskbody.runs import checkpoints as checkpoint
 from daskbody.runs import snapshots
 from daskbody.runs.checkpoints import DriverState, Setup
@@ -177,7 +178,14 @@ class Driver:
         totals, counters, box = self.state.statistics, self.state.counters, self.config.box
         with self._timing("snapshots"):
             size = box.size if box else None
-            snapshots.write_particles(self._executor, self.writer, self.state.chunks, size, self._first_ids)
+            snapshots.write_particles(
+                self._executor,
+                self.writer,
+                self.state.chunks,
+                size,
+                self._first_ids,
+                self.state.parameters.scale_factor(self.state.clock.time),
+            )
             self._update_attributes()
             self.writer.commit_snapshot(
                 {
@@ -193,8 +201,15 @@ class Driver:
                     "scatterings": counters.scatterings,
                     "particle_updates": counters.particle_updates,
                     "wall_time": self.wall_seconds,
+                    **self._expansion_values(),
                 }
             )
+
+    def _expansion_values(self) -> dict[str, float]:
+        if not self.config.cosmology:
+            return {}
+        redshift, gained = redshift_at(self.config, self._target), self.state.counters.expansion_energy
+        return {"redshift": redshift, "scale_factor": 1 / (1 + redshift), "expansion_energy": gained}
 
     def _write_rows(self) -> None:
         self.writer.append_series(self._rows)
@@ -204,7 +219,7 @@ class Driver:
         with self._timing("checkpoints"):
             self._write_rows()
             saved = DriverState(
-                float(self.state.clock.time),
+                float(self.state.time),
                 self._target,
                 len(self.writer.times),
                 self._first_ids.tolist(),
@@ -256,21 +271,21 @@ class Driver:
         self.energy_error, totals = self._energy.error(measured), measured.statistics
         if not math.isfinite(self.energy_error):
             raise RunError(
-                f"The energy is not finite at {self.state.clock.time:.6g} Gyr. A particle may lie on an "
+                f"The energy is not finite at {self.state.time:.6g} Gyr. A particle may lie on an "
                 "external point mass, or a mass or speed may have the wrong unit."
             )
         if row := self._series.take(measured, self.energy_error, self.config, self.state.clock.at_output):
             self._rows.append(row)
-        longest = self.state.clock.top_step
+        longest, a = self.state.clock.top_step, self.state.parameters.scale_factor(totals.time)
         levels = measured.wanted.by_level(longest) if longest and measured.wanted.shortest != 0 else []
         self._shown = {
             "central_density": totals.central_density,
             "central_dispersion": totals.central_dispersion,
-            "step_levels": tuple((longest / 2**level, count) for level, count in enumerate(levels)),
+            "step_levels": tuple((longest * a**2 / 2**level, count) for level, count in enumerate(levels)),
         }
         if self.stopped_at_density and not self.state.clock.at_output:
             self.state = step.synchronise(self._executor, measured)
-            self._target = self.state.clock.time
+            self._target = self.state.time
 
     def _inspect(self) -> None:
         """Warn once of each kind of trouble. The store keeps the latest wording of each."""
@@ -278,7 +293,10 @@ class Driver:
             self._measure()
         conserving = not self._setup.switches.get("drag_only")
         found = accuracy_warnings(
-            self.state, self.config, self.energy_error if conserving else 0.0, self._energy.scale
+            self.state,
+            self.config,
+            self.energy_error if conserving else 0.0,
+            self._energy.scale_at(self.state),
         )
         self.writer.attributes["warnings"].update(found)
         for kind in sorted(found.keys() - self._warned):
@@ -286,7 +304,7 @@ class Driver:
             warnings.warn(found[kind], AccuracyWarning, stacklevel=1)
 
     def _report(self, *, paced: bool = True) -> None:
-        now, end = self.state.clock.time, self.config.time.end
+        now, end = self.state.time, self.config.time.end
         left = self._time_left.seconds_left(time.monotonic(), now, end) if paced else None
         progress = Progress(now, end, left, self._series.energy_error, start=self._outputs[0], **self._shown)
         self.environment.reporter.show(progress)

@@ -17,7 +17,7 @@ class EnergyReference:
 
     @classmethod
     def opened(cls, state: "State") -> "EnergyReference":
-        internal = state.parameters.field is None
+        internal = state.parameters.field is None and not state.parameters.expansion
         kinetic, potential = _kinetic(state, internal), float(state.statistics.potential_energy)
         # The total alone would be no measure for a system on the edge of being bound.
         return cls(
@@ -26,9 +26,22 @@ class EnergyReference:
 
     def error(self, state: "State") -> float:
         """Of a state in which all steps have ended."""
-        booked = state.counters.dissipated_energy - state.counters.growth_energy - state.counters.host_energy
+        counters = state.counters
+        booked = (
+            counters.dissipated_energy
+            - counters.growth_energy
+            - counters.host_energy
+            - counters.expansion_energy
+        )
         energy = _kinetic(state, self.internal) + state.statistics.potential_energy + booked
-        return float(energy - self.initial) / (self.scale or 1.0)
+        return float(energy - self.initial) / (self.scale_at(state) or 1.0)
+
+    def scale_at(self, state: "State") -> float:
+        """The energies of a nearly uniform universe are no measure for those of its later haloes."""
+        totals = state.statistics
+        return (
+            totals.kinetic_energy + abs(totals.potential_energy) if state.parameters.expansion else self.scale
+        )
 
 
 def _kinetic(state: "State", internal: bool) -> float:

@@ -54,10 +54,6 @@ def prepare(
 ) -> Prepared:
     config, path = load(source, overrides), store_path(store)
     creation.check_target(path, overwrite=overwrite)
-    if config.cosmology:
-        raise InputError("This version cannot run a [cosmology] yet.")
-    if config.box and config.gravity.enabled:
-        raise InputError("A periodic [box] needs gravity off. Set enabled = false in [gravity].")
 
     def check_room(count: int) -> None:
         place.check_this_machine(count)
@@ -185,6 +181,7 @@ def go_on(
 def _optional_variables(config: Config) -> list[str]:
     """Those that only some runs have in their store."""
     names = ["growth_energy"] if any(entry.growth for entry in config.external) else []
+    names += ["scale_factor", "redshift", "expansion_energy"] if config.cosmology else []
     return names + ["host_energy", "host_momentum"] * any(entry.is_host for entry in config.external)
 
 

@@ -36,7 +36,7 @@ class Series:
         self, state: "State", energy_error: float, config: Config, is_output: bool
     ) -> dict[str, float] | None:
         """Note a state in which all steps have ended. Returns a row for the store, if it is worth one."""
-        time, density, limit = state.clock.time, state.statistics.central_density, config.time.stop_at_density
+        time, density, limit = state.time, state.statistics.central_density, config.time.stop_at_density
         self.updates, self.energy_error = (
             state.counters.particle_updates,
             energy_error if state.clock.ticks else None,

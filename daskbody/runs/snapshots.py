@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,11 +75,14 @@ def write_particles(
     chunks: Sequence[Persisted],
     box_size: float | None,
     first_ids: np.ndarray,
+    scale_factor: float = 1.0,
 ) -> None:
     """Write the next snapshot's positions, velocities, potentials and states. The caller commits it."""
     index = len(writer.times)
     names = tuple(name for name in ("position", "velocity", "potential", "state") if name in writer.arrays)
-    spills = for_each(executor, "sort-by-id", _spill_chunk, chunks, writer.files, first_ids, names, box_size)
+    spills = for_each(
+        executor, "sort-by-id", _spill_chunk, chunks, writer.files, first_ids, names, box_size, scale_factor
+    )
     arrays = {name: with_length(writer.arrays[name], index + 1) for name in names}
     _write_slabs(executor, writer, spills, slabs.write_snapshot, arrays, index)
 
@@ -106,9 +110,11 @@ def _spill_constants(batch: Batch, files: Files, first_ids: np.ndarray) -> slabs
 
 
 def _spill_chunk(
-    chunk: Any, files: Files, first_ids: np.ndarray, names: tuple[str, ...], box_size: float | None
+    chunk: Any, files: Files, first_ids: np.ndarray, names: tuple[str, ...], box_size: float | None, a: float
 ) -> slabs.Spill:
     batch = to_batch(chunk, box_size)
+    if a != 1:  # the peculiar velocity and potential
+        batch = replace(batch, velocity=batch.velocity / a, potential=chunk.potential / np.float32(a * a))
     if not len(batch):
         names = ()
     return slabs.spill(files, batch.id, {name: getattr(batch, name) for name in names}, first_ids)

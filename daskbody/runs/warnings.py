@@ -10,12 +10,13 @@ if TYPE_CHECKING:
 LARGEST_ENERGY_ERROR = 0.01
 LARGEST_SHARE_OF_BINDING = 0.05
 LARGEST_KERNEL_IN_BOX = 0.4
+LARGEST_DENSITY_ERROR = 0.02
 
 
 def accuracy_warnings(state: "State", config: Config, energy_error: float, scale: float) -> dict[str, str]:
     """A message for each kind of trouble that this state shows. `scale` is that of `energy_error`."""
     counters, totals, found = state.counters, state.statistics, {}
-    when = f"{state.clock.time:.4g} Gyr"
+    when = f"{state.time:.4g} Gyr"
     if counters.splits and counters.safe_step is not None:
         setting = "time.step" if config.time.step else "time.max_step"
         found["splits"] = (
@@ -52,6 +53,11 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
             f"Above {LARGEST_KERNEL_IN_BOX:.0%}, pairs overlap through more than one image and scatter too "
             "little. Use more particles, or fewer scattering.neighbours."
         )
+    if (ratio := _density_ratio(state, config)) and abs(ratio - 1) > LARGEST_DENSITY_ERROR:
+        found["mean_density"] = (
+            f"The particles give the box {ratio:.4g} times the density that omega_matter implies, so "
+            "structure will grow at the wrong rate. Check their masses and box.size."
+        )
     if counters.below_table:
         found["below_table"] = (
             f"By {when}, {counters.below_table:,} pairs were slower than the lowest speed in "
@@ -61,12 +67,22 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
     return found
 
 
+def _density_ratio(state: "State", config: Config) -> float | None:
+    """None where it does not matter, or where a file's reader has judged it already."""
+    expansion = state.parameters.expansion
+    if not (expansion and config.gravity.enabled) or [entry.kind for entry in config.initial] == ["file"]:
+        return None
+    return state.statistics.mass / (expansion.background.mean_density * state.parameters.period**3)
+
+
 def _share_of_binding(state: "State", error: float) -> float:
     """A satellite's orbit can hold a hundred times the energy that binds it, and so hide an error."""
     binding, parameters = (
         state.statistics.external_energy - state.statistics.potential_energy,
         state.parameters,
     )
+    if parameters.expansion:  # The potential energy of a universe passes through zero.
+        return 0.0
     return abs(error) / binding if parameters.gravity and parameters.scattering and binding > 0 else 0.0
 
 

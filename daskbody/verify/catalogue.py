@@ -36,6 +36,11 @@ PROBLEMS = (
     Problem("own-law", "a Rutherford law from a table or a function acts as the built-in one"),
     Problem("cooling", "a dissipative gas cools at the analytic rate, and its books balance"),
     Problem("orbits", "circular orbits stay circular in each external potential"),
+    Problem("periodic-forces", "tree and mesh give the forces of Ewald summation"),
+    Problem("pancake", "a plane wave collapses as Zel'dovich's solution says"),
+    Problem("linear-growth", "the largest modes of a cosmological box grow as linear theory says"),
+    Problem("comoving-deceleration", "drag and expansion slow a particle as its equation of motion says"),
+    Problem("expanding-gas", "events in an expanding gas come at the rate of kinetic theory"),
     Problem("contraction", "a slowly growing central mass contracts circular orbits adiabatically"),
     Problem("anisotropy", "an anisotropic halo keeps its density and β(r) without scattering"),
 )

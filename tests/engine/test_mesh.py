@@ -17,7 +17,7 @@ POSITION, MASS = RNG.uniform(-1, PERIOD + 1, (300, 3)), RNG.uniform(1, 2, 300)
 
 def mesh_field(mesh, chunks=1, threads=1):
     graph, parts = Graph("test"), np.array_split(np.arange(len(MASS)), chunks)
-    held = [Persisted(("in", 0, p), (POSITION[i].T.copy(), MASS[i])) for p, i in enumerate(parts)]
+    held = {(p,): Persisted(("in", 0, p), (POSITION[i].T.copy(), MASS[i])) for p, i in enumerate(parts)}
     tasks = add_mesh(graph, held, tuple, mesh, threads)
     return np.hstack(ThreadedExecutor(threads).compute(graph, fetch=tasks)[1])
 

@@ -18,7 +18,7 @@ from daskbody.config.schema import tables
 
 # Arguments with a dimension, by name: a value in daskbody's unit. A new one goes here or in UNITLESS.
 LENGTHS = {
-    "position": [[0.0, 0.0, 0.0], [2.0, 0.0, 0.0]],
+    "position": [[0.0, 0.0, 0.0], [2.0, 1.0, 0.5]],
     "softening": 1.0,
     "period": 8.0,
     "centre": [29_100.0, -7_000.0, 500.0],

@@ -28,7 +28,7 @@ def density_map(executor: Executor, state: Any, box_size: float | None) -> Densi
         graph.add("map", i, _project, chunk, box_size, corner, width) for i, chunk in enumerate(state.chunks)
     ]
     mass = np.sum(executor.compute(graph, fetch=tasks)[1], axis=0, dtype=float)
-    return DensityMap(state.clock.time, corner, width, mass / (width / PIXELS) ** 2)
+    return DensityMap(state.time, corner, width, mass / (width / PIXELS) ** 2)
 
 
 def _frame(executor: Executor, state: Any) -> tuple[tuple[float, float], float]:

@@ -42,7 +42,12 @@ def _checked(position: ArrayLike, mass: ArrayLike, softening: ArrayLike) -> tupl
 
 
 def accelerations(
-    position: ArrayLike, mass: ArrayLike, softening: ArrayLike, threads: int | None = None, chunks: int = 1
+    position: ArrayLike,
+    mass: ArrayLike,
+    softening: ArrayLike,
+    threads: int | None = None,
+    chunks: int = 1,
+    period: float = 0.0,
 ) -> np.ndarray:
     """The tree's gravitational acceleration of each particle, in (km/s)²/kpc.
 
@@ -52,10 +57,16 @@ def accelerations(
     position, mass, softening = _checked(position, mass, softening)
     if (threads is not None and threads < 1) or chunks < 1:
         raise InputError(f"threads is {threads} and chunks is {chunks}. Each must be at least 1.")
+    if period and SPLINE_SUPPORT * softening.max(initial=0) > period / 2:
+        raise InputError(
+            f"The softening reaches {SPLINE_SUPPORT} times its length, which is more than half the period."
+        )
     count, result = len(position), np.zeros(position.shape)
     if count == 0:
         return result
-    parameters = Parameters(supports=(0.0,), scatters=(False,), opening_angle=OPENING_ANGLE, fixed_step=True)
+    parameters = Parameters(
+        supports=(0.0,), scatters=(False,), opening_angle=OPENING_ANGLE, fixed_step=True, period=period
+    )
     labels = np.zeros(count, np.uint8)
     chunk = from_batch(Batch(position, result, mass, np.arange(count), labels, labels), parameters)
     pieces = [
@@ -65,8 +76,10 @@ def accelerations(
     for held in start.from_pieces(
         ThreadedExecutor(threads or usable_cores()), parameters, pieces, chunks
     ).chunks:
-        for column, values in zip(result.T, held.payload.acceleration, strict=True):
-            column[held.payload.id] = values
+        part = held.payload
+        total = part.acceleration + part.mesh_acceleration if period else part.acceleration
+        for column, values in zip(result.T, total, strict=True):
+            column[part.id] = values
     if not np.isfinite(result).all():
         raise InputError(
             f"Particle {np.argmin(np.isfinite(result).all(axis=1))} is so close to another that their force "

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 CUT_IN_CELLS = 5.0
-_CELLS_PER_SPACING = 1.5  # a finer mesh takes more memory, and a coarser one leaves more to the tree
+# Cells per particle spacing. The finer mesh leaves less to the tree, and is taken while its memory is small.
+_FASTEST, _LEANEST, _SMALL_MESH = 2, 1.5, 128
 _FEWEST_CELLS = 24
 _CENTRAL_POTENTIAL = 315 / 128  # the depth of the cloud's, in m/r_cut
 
@@ -22,13 +23,6 @@ _CENTRAL_POTENTIAL = 315 / 128  # the depth of the cloud's, in m/r_cut
 class Mesh:
     period: float
     side: int  # cells along an edge
-
-    @classmethod
-    def for_particles(cls, period: float, particles: int) -> "Mesh":
-        from scipy.fft import next_fast_len
-
-        wanted = max(round(_CELLS_PER_SPACING * particles ** (1 / 3)), _FEWEST_CELLS)
-        return cls(period, next_fast_len(wanted, real=True))
 
     @property
     def scale(self) -> float:
@@ -50,6 +44,15 @@ class Mesh:
         """Takes out a particle's own cloud, and the mean of the tree's potential over the box."""
         mean = 4 * math.pi * total_mass / self.period**3 * self.cut**2 / 22
         return mass * (_CENTRAL_POTENTIAL / self.cut) + mean
+
+
+@functools.cache
+def default_side(particles: int) -> int:
+    from scipy.fft import next_fast_len
+
+    spacings = particles ** (1 / 3)
+    side = min(_FASTEST * spacings, max(_LEANEST * spacings, _SMALL_MESH))
+    return next_fast_len(max(round(side), _FEWEST_CELLS), real=True)
 
 
 @functools.lru_cache(8)

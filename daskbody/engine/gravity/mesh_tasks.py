@@ -6,7 +6,7 @@ interpolate their share of each particle's field. Work is cut by the mesh's size
 fixed order, so the result does not depend on threads or workers.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -39,13 +39,21 @@ class Slabs:
 
 
 def add_mesh(
-    graph: Graph, chunks: Sequence[Any], masses_of: Callable[[Any], Masses], mesh: Mesh, threads: int
+    graph: Graph,
+    chunks: Mapping[tuple[int, ...], Any],
+    masses_of: Callable[[Any], Masses],
+    mesh: Mesh,
+    threads: int,
 ) -> list[TaskRef]:
-    """For each chunk, the task of the mesh's acceleration and potential at its particles: (4, n), G = 1."""
-    count = min(len(chunks), mesh.side // _FEWEST_PLANES)
+    """For each chunk, the task of the mesh's acceleration and potential at its particles: (4, n), G = 1.
+
+    `chunks` are given by the place of their tasks.
+    """
+    width = max(place[0] for place in chunks) + 1
+    count = min(width, mesh.side // _FEWEST_PLANES)
     slabs = Slabs(mesh, tuple(pairwise(mesh.side * s // count for s in range(count + 1))), threads)
-    homes = list(enumerate(len(chunks) * s // count for s in range(count)))  # spread over the workers
-    sent = [graph.add("mesh-send", p, _send, chunk, masses_of, slabs) for p, chunk in enumerate(chunks)]
+    homes = list(enumerate(width * (s + 1) // count - 1 for s in range(count)))  # spread over the workers
+    sent = [graph.add("mesh-send", p, _send, chunk, masses_of, slabs) for p, chunk in chunks.items()]
     assigned = [graph.add("mesh-assign", home, _assign, inbox(sent, s), s, slabs) for s, home in homes]
     solved = [graph.add("mesh-solve", home, _solve, inbox(assigned, s), s, slabs) for s, home in homes]
     shares = [
@@ -55,7 +63,8 @@ def add_mesh(
         for s, home in homes
     ]
     return [
-        graph.add("mesh-sum", p, _sum, Message(sent[p], _KEPT), inbox(shares, p)) for p in range(len(chunks))
+        graph.add("mesh-sum", place, _sum, Message(sent[p], _KEPT), inbox(shares, p))
+        for p, place in enumerate(chunks)
     ]
 
 

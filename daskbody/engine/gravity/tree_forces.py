@@ -7,10 +7,11 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import share_counter
-from daskbody.kernels import gravity
+from daskbody.kernels import gravity, periodic
 from daskbody.kernels.close_passes import NO_LIMITS, TIDAL_ALONE
 from daskbody.kernels.field import COLUMNS
-from daskbody.kernels.tree import Tree
+from daskbody.kernels.short_range import Split
+from daskbody.kernels.tree import SUPPORT, Tree
 from daskbody.physics.timestep import pass_limits
 
 
@@ -31,10 +32,32 @@ def add_field(
         )
     edges = trees.group(own.tree, own.active, gravity.GROUP_SIZE)
 
+    split = _split(own, sources, parameters, info) if parameters.period else None
+
     def walk(counter: np.ndarray) -> int:
-        work = gravity.new_workspace()
-        return gravity.add_field(
-            counter, own.tree, own.active, edges, sources, sources is own.tree, limits, work, field
+        call = (
+            counter,
+            own.tree,
+            own.active,
+            edges,
+            sources,
+            sources is own.tree,
+            limits,
+            gravity.new_workspace(),
         )
+        return periodic.add_field(*call, field, split) if split else gravity.add_field(*call, field)
 
     own.work += sum(share_counter(walk, len(own.active), info.threads))
+
+
+def _split(own: ChunkInStep, sources: Tree, parameters: Parameters, info: StepInfo) -> Split:
+    if sources is own.tree:
+        middle, half = sources.box[0, :3], sources.box[0, 3:]
+        lowest, highest = middle - half, middle + half
+    else:  # Ghosts have no boxes, and some of their nodes no particles.
+        lowest = np.minimum(sources.centre.min(axis=0), sources.position.min(axis=1, initial=np.inf))
+        highest = np.maximum(sources.centre.max(axis=0), sources.position.max(axis=1, initial=-np.inf))
+    cut = np.float32(parameters.cut(info.run_particles))
+    beyond = max(sources.moments[:, SUPPORT].max() - cut, 0)  # a softening may reach further than the cut
+    lowest, highest = lowest - beyond, highest + beyond
+    return Split(cut, 1 / cut, parameters.period, tuple(lowest.tolist()), tuple(highest.tolist()))

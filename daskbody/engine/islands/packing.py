@@ -100,7 +100,13 @@ def slow_ghosts(
         chunk = replace(chunk, mass=chunk.mass.copy())
         chunk.mass[fast] = 0
     tree = trees.fit(
-        chunk, trees.NO_VELOCITY, parameters.opening_angle, info.run_particles, info.total_mass, info.threads
+        chunk,
+        trees.NO_VELOCITY,
+        parameters.opening_angle,
+        info.run_particles,
+        info.total_mass,
+        info.threads,
+        parameters.cut(info.run_particles),
     )
     gravity = _gravity_alone(parameters)
     return Messages(

@@ -50,6 +50,7 @@ OPTIONAL_VARIABLES = {
         ("time", "axis"), "float64", "Msun km/s", "momentum gained from analytic hosts so far"
     ),
     "growth_energy": Variable(("time",), "float64", ENERGY, "work done by growing potentials so far"),
+    "expansion_energy": Variable(("time",), "float64", ENERGY, "energy gained from the expansion so far"),
     "reaction_energy": Variable(("time",), "float64", ENERGY, "energy released by reactions so far"),
     "channel": Variable(("channel",), "str", "1", "scattering channel"),
     "channel_scatterings": Variable(("time", "channel"), "int64", "1", "rare events so far, by channel"),
