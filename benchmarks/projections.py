@@ -1,13 +1,20 @@
 """The commands of scaling.py that replay recorded runs: a check against the clock, and two projections."""
 
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from unittest.mock import patch
 
+import numpy as np
 import scaling_problems as problems
-from replay import Cluster, Costs, Recording, replay, scaled
-from scaling_problems import begin, evolve, halo, load_kernels, local_workers, record
+from extrapolation import Extrapolation, fixed_costs
+from recording import RecordedGraph
+from replay import Cluster, Costs, replay
+from scaling_problems import TWO_FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record
 
 from daskbody.config import Config
+from daskbody.engine.islands import slow_step
 from daskbody.execution.executor import ThreadedExecutor
 
 CORES = 64
@@ -35,7 +42,7 @@ def validate(particles: int = 400_000) -> None:
             )
 
 
-def merger(particles: int = 400_000, nodes: int = 4) -> None:
+def merger(particles: int = 1_200_000, nodes: int = 4) -> None:
     """A projection: the paper's merger of 1.2e7 particles, from a recording with fewer."""
     project(problems.merger, particles, 12_000_000, nodes)
 
@@ -45,25 +52,50 @@ def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
     project(halo, particles, 10**9, nodes)
 
 
+def choosing_steps_as_for(factor: float) -> AbstractContextManager:
+    """The engine weighs a graph's fixed cost against its particles' work. It shall do so as at full size."""
+    costs = {name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK")}
+    return patch.multiple(slow_step, **costs)
+
+
 def project(problem: Callable[[int], Config], recorded: int, particles: int, nodes: int) -> None:
-    load_kernels(ThreadedExecutor(1))
-    alone, shared = (
-        Recording(record(problem(recorded), chunks)[0], record(problem(TINY * max(chunks, 4)), chunks)[0])
-        for chunks in (1, nodes)
-    )
     factor = particles / recorded
-    one_node = replay(scaled(alone, alone, factor, 1), Cluster(1, CORES))
+    load_kernels(ThreadedExecutor(1))
+    with choosing_steps_as_for(factor):
+        alone, shared = (record(problem(recorded), chunks)[0] for chunks in (1, nodes))
+    fixed = {n: fixed_costs(record(halo(TINY * max(n, 4), *TWO_FULL_STEPS), n)[0]) for n in (1, nodes)}
+    extrapolation = Extrapolation(alone, fixed[1])
+    one_node = replay(extrapolation.scaled(alone, fixed[1], factor, 2 / 3), Cluster(1, CORES))
     print(f"PROJECTION, not a measurement: {particles:.2g} particles over {problems.DURATION} Gyr,")
-    print(f"from {len(alone.graphs)} and {len(shared.graphs)} steps of {recorded:,} particles.")
+    print(f"from {len(alone)} and {len(shared)} steps of {recorded:,} particles.")
     print(f"Nodes have {CORES} cores, and {Costs()}\n")
     print("| nodes | GB/s | boundaries grow as | s | speed-up | submitting | threaded | serial | waiting |")
     print("| --- " * 9 + "|")
     rows = [("1 | | ", one_node)]
     for bandwidth, name, power in [(3e9, "N^(2/3)", 2 / 3), (0.8e9, "N^(2/3)", 2 / 3), (3e9, "N", 1)]:
         found = replay(
-            scaled(shared, alone, factor, power), Cluster(nodes, CORES, Costs(bandwidth=bandwidth))
+            extrapolation.scaled(shared, fixed[nodes], factor, power),
+            Cluster(nodes, CORES, Costs(bandwidth=bandwidth)),
         )
         rows.append((f"{nodes} | {bandwidth / 1e9:g} | {name}", found))
     for heading, found in rows:
         shares = " | ".join(f"{seconds / found.total:.0%}" for seconds in vars(found).values())
         print(f"| {heading} | {found.total:.3g} | {one_node.total / found.total:.3g} | {shares} |")
+    show_stages(extrapolation.scaled(shared, fixed[nodes], factor, 2 / 3))
+
+
+def show_stages(graphs: Sequence[RecordedGraph]) -> None:
+    """Where the time goes: in each step, the most that any one node has of each stage."""
+    totals = defaultdict(lambda: np.zeros(3))
+    for graph in graphs:
+        by_node = defaultdict(lambda: defaultdict(lambda: np.zeros(3)))
+        for task in graph.tasks:
+            received = sum(
+                given.size for given in task.inputs if graph.tasks[given.sender].chunk != task.chunk
+            )
+            by_node[task.stage][task.chunk] += task.threaded / CORES, task.serial, received / 1e9
+        for stage, nodes in by_node.items():
+            totals[stage] += np.max(list(nodes.values()), axis=0)
+    print("\n| stage, on its busiest node | threaded, s | serial, s | received, GB |\n" + "| --- " * 4 + "|")
+    for stage, (threaded, serial, received) in totals.items():
+        print(f"| {stage} | {threaded:.2f} | {serial:.2f} | {received:.2f} |")

@@ -1,5 +1,6 @@
 """An executor that runs a real run's tasks one by one, and records what each would cost on a cluster."""
 
+import gc
 import time
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -90,6 +91,7 @@ class Recorder:
         numbers = {key: number for number, key in enumerate(needed)}
         sealed = [value for task in wire.tasks.values() for value in task.args if isinstance(value, bytes)]
         tasks, fetched = [], []
+        gc.disable()  # A pause to search the records would count as some task's serial time.
         try:
             for task in needed.values():
                 tasks.append(_run(task, values, numbers))
@@ -100,6 +102,7 @@ class Recorder:
                 RecordedGraph(tuple(tasks), driver, sum(map(len, sealed)) + _weigh(fetched)[0])
             )
             values.clear()
+            gc.enable()
             self._idle_since = time.thread_time()
 
     def _submission(self, graph: Graph, wanted: list[Key]) -> Submission:

@@ -6,10 +6,9 @@ driver has built the graph and the scheduler has taken in all its tasks.
 """
 
 import heapq
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from recording import RecordedGraph, RecordedTask
 
@@ -128,53 +127,3 @@ def _schedule(tasks: Sequence[RecordedTask], cluster: Cluster) -> _Schedule:
             sent = schedule.add(loop(node), seconds, [done], costs.latency)
             arrivals[number, other] = schedule.add(loop(other), seconds, [sent])
     return schedule
-
-
-@dataclass(frozen=True)
-class Recording:
-    """The graphs of a run, and of the same run with so few particles that only fixed costs are left."""
-
-    graphs: Sequence[RecordedGraph]
-    tiny: Sequence[RecordedGraph]
-
-    def split(self) -> list[list[tuple[float, RecordedTask]]]:
-        """Each task's fixed seconds, the median of its stage in the tiny run, and the task without them."""
-        by_stage = defaultdict(list)
-        for task in (task for graph in self.tiny for task in graph.tasks):
-            by_stage[task.stage].append(task.serial)
-        floors = defaultdict(float, {stage: statistics.median(each) for stage, each in by_stage.items()})
-        return [
-            [
-                (fixed := min(task.serial, floors[task.stage]), replace(task, serial=task.serial - fixed))
-                for task in graph.tasks
-            ]
-            for graph in self.graphs
-        ]
-
-    def work(self) -> tuple[float, float]:
-        """The serial and the threaded seconds that grow with the particles."""
-        tasks = [task for graph in self.split() for _, task in graph]
-        return sum(task.serial for task in tasks), sum(task.threaded for task in tasks)
-
-
-def scaled(recording: Recording, one_chunk: Recording, factor: float, power: float) -> list[RecordedGraph]:
-    """The same steps with `factor` times the particles.
-
-    The work that one chunk would do grows by `factor`. What more chunks add to it, and all bytes, grow by
-    `factor**power`: 2/3 if boundaries are surfaces, and 1 if they keep their share. Fixed costs stay.
-    """
-    serial, threaded = (
-        factor + (factor**power - factor) * max(0.0, 1 - alone / work) if work else factor
-        for work, alone in zip(recording.work(), one_chunk.work(), strict=True)
-    )
-
-    def grown(fixed: float, task: RecordedTask) -> RecordedTask:
-        inputs = tuple(given._replace(size=round(given.size * factor**power)) for given in task.inputs)
-        return replace(
-            task, serial=fixed + task.serial * serial, threaded=task.threaded * threaded, inputs=inputs
-        )
-
-    return [
-        replace(graph, tasks=tuple(grown(*task) for task in tasks))
-        for graph, tasks in zip(recording.graphs, recording.split(), strict=True)
-    ]

@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 from overheads import measure_costs
 from projections import billion, merger, validate
-from scaling_problems import FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record
+from scaling_problems import TWO_FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record
 
 from daskbody import api
 from daskbody.config import Config
@@ -39,7 +39,7 @@ def chunks(particles: int = 1_000_000) -> None:
     )
     seconds = {}
     for count in (1, 8, 64):
-        graphs, updates = record(halo(particles, "time.max_step=", "time.step=0.01 Gyr"), count)
+        graphs, updates = record(halo(particles, *TWO_FULL_STEPS), count)
         tasks = [task for graph in graphs for task in graph.tasks]
         seconds[count] = sum(task.serial + task.threaded for task in tasks) / len(graphs)
         moved = sum(graph.message_bytes() + graph.scheduler_bytes for graph in graphs)
@@ -57,7 +57,7 @@ def wire(particles: int = 1_000_000, workers: int = 8) -> None:
         return sum(c.bytes_sent for name, c in psutil.net_io_counters(True).items() if name.startswith("lo"))
 
     with local_workers(workers) as executor:
-        first = begin(executor, halo(particles, *FULL_STEPS), workers)
+        first = begin(executor, halo(particles, *TWO_FULL_STEPS), workers)
         before = sent()
         updates = evolve(executor, first).counters.particle_updates - first.counters.particle_updates
         print(f"{(sent() - before) / updates:.0f} bytes per update on {workers} workers")
@@ -109,7 +109,7 @@ def run_on_two_workers(settings: Config, chunks: int, before_step: Callable[[], 
 def peak_memory(count: int) -> list[int]:
     """Of the driver, and of the larger worker."""
     warnings.simplefilter("ignore", AccuracyWarning)  # This is a new process.
-    run_on_two_workers(halo(count, "time.max_step=", "time.step=0.01 Gyr"), 4)
+    run_on_two_workers(halo(count, *TWO_FULL_STEPS), 4)
     return [
         resource.getrusage(who).ru_maxrss * 1024 for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     ]

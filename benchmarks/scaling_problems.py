@@ -18,7 +18,7 @@ from daskbody.physics.models import build_tables
 from daskbody.runs.snapshots import for_each
 
 DURATION = 0.02  # Gyr
-FULL_STEPS = ("time.max_step=", "time.step=0.005 Gyr")
+TWO_FULL_STEPS = ("time.max_step=", f"time.step={DURATION / 2} Gyr")
 NFW = {"kind": "nfw", "mass": "1e15 Msun", "scale_radius": "300 kpc", "cutoff": "1626 kpc"}
 CLUMP = {
     "kind": "plummer",
@@ -72,10 +72,10 @@ def record(settings: Config, chunks: int) -> tuple[list[RecordedGraph], int]:
     return recorder.take(), last.counters.particle_updates - first.counters.particle_updates
 
 
-def load_kernels(executor: Executor, chunks: int = 2) -> None:
+def load_kernels(executor: Executor, chunks: int = 4) -> None:
     """A kernel's first call loads or compiles it, which is no part of a step's cost."""
     for count in {1, chunks}:
-        evolve(executor, begin(executor, halo(20_000), count))
+        evolve(executor, begin(executor, halo(20_000, clump=count > 1), count))
 
 
 @contextmanager

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from extrapolation import Extrapolation, fixed_costs
 from recording import Input, RecordedGraph, RecordedTask, Recorder
-from replay import Cluster, Costs, Recording, replay, scaled
+from replay import Cluster, Costs, replay
 
 from daskbody.execution.graph import Graph, Messages, inbox
 from daskbody.execution.threads import parallel_map
@@ -45,10 +46,10 @@ def test_the_scheduler_is_paid_for_each_graph_and_task():
 
 
 def test_volumes_surfaces_and_fixed_costs_each_scale_in_their_own_way():
-    tiny = exchange(serial=(1, 1), threaded=0)
-    chunks, alone = Recording(exchange(10, (3, 3), 8), tiny), Recording(exchange(0, (3, 3), 6), tiny)
-    task = scaled(chunks, alone, 1000, 2 / 3)[0].tasks[-1]
-    assert (task.serial, task.threaded) == pytest.approx((1 + 2 * 1000, 6 * 1000 + 2 * 100))
+    fixed = fixed_costs(exchange(serial=(1, 1), threaded=0))
+    extrapolation = Extrapolation(exchange(0, (3, 3), 6), fixed)
+    task = extrapolation.scaled(exchange(10, (7, 7), 8), fixed, 1000, 2 / 3)[0].tasks[-1]
+    assert (task.serial, task.threaded) == pytest.approx((1 + 2 * 1000 + 4 * 100, 6 * 1000 + 2 * 100))
     assert [given.size for given in task.inputs] == [0, 1000]
 
 
