@@ -74,8 +74,8 @@ def wrapped(position: np.ndarray, period: float | None) -> np.ndarray:
     """Positions in [0, period), or as they are in open space."""
     if not period:
         return position
-    inside = np.mod(position, period)
-    inside[inside == period] = 0.0  # where a tiny negative number rounds up
+    inside, outside = position.copy(), (position < 0) | (position >= period)
+    inside[outside] = position[outside] % period % period  # twice, as a tiny negative number first rounds up
     return inside
 
 
