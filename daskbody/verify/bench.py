@@ -34,7 +34,7 @@ class Bench:
     def run(
         self,
         settings: Mapping[str, Any],
-        particles: "Particles | None" = None,
+        particles: "Particles | list[Particles] | None" = None,
         *,
         chunks: int = CHUNKS,
         drag_only: bool = False,
@@ -66,9 +66,9 @@ class Bench:
         return self._done[name]
 
 
-def _fingerprint(settings: object, particles: "Particles | None") -> str:
+def _fingerprint(settings: object, particles: "Particles | list[Particles] | None") -> str:
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=repr).encode())
-    if particles is not None:
-        for values in (particles.position, particles.velocity, particles.mass):
+    for each in particles if isinstance(particles, list) else filter(None, [particles]):
+        for values in (each.position, each.velocity, each.mass):
             digest.update(values.tobytes())
     return digest.hexdigest()[:16]

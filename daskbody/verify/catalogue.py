@@ -42,6 +42,11 @@ PROBLEMS = (
     Problem("comoving-deceleration", "drag and expansion slow a particle as its equation of motion says"),
     Problem("expanding-gas", "events in an expanding gas come at the rate of kinetic theory"),
     Problem("contraction", "a slowly growing central mass contracts circular orbits adiabatically"),
+    Problem(
+        "host-drag", "a host drags test particles as the formula says, and brings them to its temperature"
+    ),
+    Problem("host-books", "momentum and energy hold, with what a growing host gives and takes"),
+    Problem("host-satellite", "a satellite loses as much mass in an analytic host as in a live one"),
     Problem("anisotropy", "an anisotropic halo keeps its density and β(r) without scattering"),
 )
 

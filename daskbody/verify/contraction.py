@@ -13,7 +13,7 @@ import numpy as np
 from daskbody.config.particles import Particles
 from daskbody.core.constants import KM_PER_S, G
 from daskbody.verify.bench import Bench
-from daskbody.verify.checks import Result, within
+from daskbody.verify.checks import Result, at_most, within
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,6 +65,8 @@ class Contraction:
     time: np.ndarray  # Gyr
     radius: np.ndarray  # (time, orbit), kpc
     expected: np.ndarray
+    work: float  # that the store books for the growth, over the energy that the orbits gained
+    energy_error: float  # as the run reports it
 
     @classmethod
     def of(cls, data: "xr.Dataset") -> "Contraction":
@@ -73,7 +75,11 @@ class Contraction:
             np.interp(RADII * enclosed_mass(RADII, 0.0), trial * enclosed_mass(trial, share), trial)
             for share in np.interp(time / time[-1], PHASES, SHARES)
         ]
-        return cls(time, np.linalg.norm(data.position.values, axis=-1), np.array(expected))
+        radius = np.linalg.norm(data.position.values, axis=-1)
+        energy = (data.velocity.values**2).sum(axis=-1) / 2 - G * HALO_MASS / (radius + HALO_RADIUS)
+        gain = (energy[-1] - G * CENTRAL_MASS / np.hypot(radius[-1], CENTRAL_RADIUS) - energy[0]).sum()
+        work = float(data.growth_energy[-1]) / gain
+        return cls(time, radius, np.array(expected), work, abs(data.attrs["energy_error"]))
 
     def judge(self) -> Result:
         """For each orbit, the snapshot that is furthest off."""
@@ -87,6 +93,10 @@ class Contraction:
                 TOLERANCE,
             )
             for orbit, at in enumerate(worst)
+        ]
+        checks += [
+            within("the growth's work over the orbits' gain of energy", 1, self.work, 0.0, 1e-3),
+            at_most("the energy error, which counts that work", 1e-3, self.energy_error),
         ]
         return Result(checks, partial(draw, self))
 

@@ -27,4 +27,5 @@ def test_circular_orbits_contract_adiabatically_and_twice_the_growth_is_noticed(
     data = bench.run(settings, contraction.circular_orbits(), chunks=2).data
     assert all(check.passed for check in contraction.Contraction.of(data).judge().checks)
     monkeypatch.setattr(contraction, "CENTRAL_MASS", contraction.CENTRAL_MASS / 2)
-    assert not any(check.passed for check in contraction.Contraction.of(data).judge().checks)
+    *planted, _own_error = contraction.Contraction.of(data).judge().checks
+    assert not any(check.passed for check in planted)
