@@ -9,7 +9,7 @@ from daskbody.engine import start, step
 from daskbody.engine.parameters import make_parameters
 from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
-from daskbody.physics.models import build_tables
+from daskbody.physics.models import build_channel_tables, build_tables
 
 NO_GRAVITY = {"enabled": False}
 
@@ -29,7 +29,13 @@ def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=
     count = len(position)
     settings["time"] = {"end": "1 Gyr"} | settings.get("time", {})
     loaded = config.load(settings)
-    parameters = make_parameters(loaded, ["dark_matter", "stars"], build_tables(loaded.scattering), None)
+    parameters = make_parameters(
+        loaded,
+        ["dark_matter", "stars"],
+        build_tables(loaded.scattering),
+        None,
+        build_channel_tables(loaded.scattering),
+    )
     mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
     batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
     executor = executor or ThreadedExecutor(threads)

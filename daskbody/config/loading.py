@@ -34,6 +34,11 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
         settings = source.to_dict()
         if callable(source.scattering.table):
             settings["scattering"]["table"] = source.scattering.table
+        for saved, channel in zip(
+            settings["scattering"]["channels"], source.scattering.channels, strict=True
+        ):
+            if callable(channel.table):
+                saved["table"] = channel.table
         source = settings
     if isinstance(source, str) and source.startswith('{"'):  # as a sweep or a netCDF file records it
         try:

@@ -16,6 +16,7 @@ class Particles:
 
     `position` and `velocity` have the shape (n, 3). `mass` and `species` are one value for all, or one
     for each. `id` holds distinct integers that are not negative; without it the particles are numbered.
+    `state` is 0 (ground) or 1 (excited), for all or for each; only a species with reactions keeps it.
     """
 
     position: np.ndarray  # (n, 3) float64
@@ -23,9 +24,16 @@ class Particles:
     mass: np.ndarray  # (n,) float64
     species: str | np.ndarray  # one name, or (n,) names
     id: np.ndarray | None  # (n,) int64
+    state: np.ndarray | None  # (n,) int8
 
     def __init__(
-        self, position: Any, velocity: Any, mass: Any, species: Any = DARK_MATTER, id: Any = None
+        self,
+        position: Any,
+        velocity: Any,
+        mass: Any,
+        species: Any = DARK_MATTER,
+        id: Any = None,
+        state: Any = None,
     ) -> None:
         position = quantities.array("position", position, "length")
         velocity = quantities.array("velocity", velocity, "velocity")
@@ -46,6 +54,7 @@ class Particles:
             mass,
             _species(species, count),
             None if id is None else _ids(id, count),
+            None if state is None else _states(state, count),
         )
         for name, value in zip(self.__dataclass_fields__, checked, strict=True):
             object.__setattr__(self, name, value)
@@ -76,6 +85,12 @@ def _species(species: Any, count: int) -> str | np.ndarray:
         _one_each("species", np.array(np.asarray(species).tolist(), str), count), return_inverse=True
     )
     return np.array([species_name(str(name)) for name in names], dtype=str)[which]
+
+
+def _states(values: Any, count: int) -> np.ndarray:
+    given = _one_each("state", np.asarray(values), count)
+    _require("state", given, np.isin(given, (0, 1)), "0 for the ground state or 1 for the excited one")
+    return given.astype(np.int8)
 
 
 def _ids(values: Any, count: int) -> np.ndarray:

@@ -1,154 +1,165 @@
-"""The [scattering] table."""
+"""The [scattering] table, with its channels between species and its reactions between two states."""
 
-import math
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from daskbody.config.fields import (
-    Angle,
     Count,
     CrossSection,
     Number,
+    OneOrMore,
     PositiveNumber,
     Section,
+    Species,
     Speed,
-    absolute_path,
     choose,
 )
+from daskbody.config.laws import LawSettings
+from daskbody.config.species import DARK_MATTER
 from daskbody.core.errors import InputError
 
-SIGMAS = ("sigma_transfer", "sigma_viscosity", "sigma_total")
-FUNCTION = "<Python function>"  # stands for one in a saved configuration
-SCALE_RANGE = (0.01, 3e5)  # km/s; the scattering tables resolve a velocity_scale between these
-
-_EXTREMES = ("frequent", "rare")
-# The models that a setting belongs to, and what to do about it in another.
-_BELONGS = {
-    "velocity_scale": ((*_EXTREMES, "rutherford", "moller"), "The table itself gives the law over speed."),
-    "alpha": (_EXTREMES, "This model has its own law over speed."),
-    "beta": (_EXTREMES, "This model has its own law over speed."),
-    "cutoff_angle": (("rutherford", "moller", "table"), "This model has no split by angle."),
-    "energy_loss": (_EXTREMES, "A loss for each event would make the cooling depend on cutoff_angle."),
-    "table": (("table", *_EXTREMES), 'Set model = "table" to use it.'),
-}
-_ABOUT_THE_TABLE = ("table_sigma", "below_table", "above_table")
+STATES = ("ground", "excited")  # a store's `state` is an index into these
 
 
-def _table(value: Any) -> Any:
-    return value if callable(value) or value == FUNCTION else absolute_path(value, Path.cwd())
+def _two(example: str) -> BeforeValidator:
+    def read(value: Any) -> Any:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise InputError(f"This needs two names, such as {example}.")
+        return tuple(value)
+
+    return BeforeValidator(read)
 
 
-Table = Annotated[
-    str | Callable[..., Any],
-    PlainValidator(_table),
-    PlainSerializer(lambda value: FUNCTION if callable(value) else value),
-]
-Definition = Literal["total", "transfer", "viscosity"]
-Below = Literal["warn", "constant", "zero"]
-Above = Literal["stop", "constant", "power_law", "zero"]
+State = Annotated[str, BeforeValidator(lambda value: choose("state", value, STATES))]
+TwoStates = Annotated[tuple[State, State], _two('["excited", "ground"]')]
 
 
-class ScatteringSettings(Section):
-    """How dark matter scatters. A setting that does not belong to the model is None."""
+class ChannelSettings(LawSettings):
+    """How one pair of species scatters. Its σ is per mass of the lighter."""
 
-    model: Literal["none", "frequent", "rare", "rutherford", "moller", "table"] = "none"
-    sigma_transfer: CrossSection | None = None
-    sigma_viscosity: CrossSection | None = None
-    sigma_total: CrossSection | None = None
-    velocity_scale: Speed | None = None
-    alpha: Annotated[Number, Field(ge=-20, le=4)] | None = None
-    beta: Annotated[Number, Field(ge=0.1, le=20)] | None = None
-    cutoff_angle: Angle | None = None
-    energy_loss: Annotated[Number, Field(ge=0, le=1)] | None = None
-    table: Table | None = None
-    table_sigma: Definition | None = None
-    below_table: Below | None = None
-    above_table: Above | None = None
-    pairs: Literal["sampled", "all"] = "sampled"
-    neighbours: Annotated[Count, Field(ge=8, le=1024)] = 64
-    step_accuracy: PositiveNumber = 0.04
-
-    alternatives = (SIGMAS,)
+    species: Annotated[tuple[Species, Species], _two('["heavy", "light"], or the same name twice')]
+    mass_ratio: PositiveNumber = 1.0
 
     @property
-    def sigma(self) -> tuple[str, float] | None:
-        """The definition that was given, such as "transfer", and its value."""
-        given = [(name.removeprefix("sigma_"), getattr(self, name)) for name in SIGMAS]
-        return next(((name, value) for name, value in given if value is not None), None)
+    def name(self) -> str:
+        return " + ".join(self.species)
 
-    @field_validator("below_table", "above_table", mode="before")
-    @classmethod
-    def _spelt_as_a_choice(cls, value: object, info: ValidationInfo) -> str:
-        return choose(
-            str(info.field_name), value, get_args(Below if info.field_name == "below_table" else Above)
-        )
-
-    @field_validator("table_sigma", mode="before")
-    @classmethod
-    def _spelt_as_a_definition(cls, value: object) -> str:
-        return choose("table_sigma", str(value).lower().removeprefix("sigma_"), get_args(Definition))
+    @property
+    def identical(self) -> bool:
+        return self.species[0] == self.species[1]
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.model_fields_set and "model" not in self.model_fields_set:
-            raise InputError("model must be given: none, frequent, rare, rutherford, moller or table.")
-        if self.model == "none":
-            return self  # The other settings may stay, so that one override switches scattering off.
-        self._refuse_idle_settings()
-        if self.model != "table" and self.sigma is None and self.table is None:
-            raise InputError(f'One of {", ".join(SIGMAS)} must be given, such as {SIGMAS[0]} = "1 cm^2/g".')
-        if self.model == "frequent" and self.sigma_total is not None:
+    def _suits_its_species(self) -> Self:
+        if self.identical and self.mass_ratio != 1:
+            raise InputError("mass_ratio is for two different species: leave it out.")
+        if self.model == "moller" and not self.identical:
             raise InputError(
-                "Frequent scattering has an infinite sigma_total. Give sigma_transfer or sigma_viscosity."
-            )
-        if self.model in ("rutherford", "moller") and self.velocity_scale is None:
-            raise InputError(f'The model {self.model} needs a velocity_scale, such as "200 km/s".')
-        if self.model == "table" and self.table is None:
-            raise InputError('The model table needs table = "FILE.csv", or a Python function.')
-        if self.velocity_scale and not SCALE_RANGE[0] <= self.velocity_scale <= SCALE_RANGE[1]:
-            raise InputError(
-                f"velocity_scale is {self.velocity_scale:g} km/s, and must be between {SCALE_RANGE[0]:g} "
-                "km/s and the speed of light. Check its unit."
-            )
-        if self.cutoff_angle and self.cutoff_angle >= math.pi / 2:
-            raise InputError(
-                f'cutoff_angle is {self.cutoff_angle:g} rad, and must be below π/2, such as "0.1 rad".'
+                f"The model moller is for identical particles, and {' and '.join(self.species)} are not. "
+                'Use model = "rutherford".'
             )
         return self
 
-    def _refuse_idle_settings(self) -> None:
-        for name, (models, advice) in _BELONGS.items():
-            value = getattr(self, name)
-            if value is None or (name == "energy_loss" and value == 0):
-                continue
-            if self.model not in models:
-                raise InputError(
-                    f"{name} is for the model {' or '.join(models)}, not {self.model}: leave it out. {advice}"
-                )
-            if name in ("alpha", "beta") and self.velocity_scale is None:
-                raise InputError(f'{name} has no effect without a velocity_scale, such as "200 km/s".')
-        for name in _ABOUT_THE_TABLE:
-            if getattr(self, name) and self.table is None and self.model != "table":
-                raise InputError(f"{name} has no effect without a table: leave it out.")
-        if self.table is not None and self.model in _EXTREMES and (self.sigma or self.velocity_scale):
-            name = f"sigma_{self.sigma[0]}" if self.sigma else "velocity_scale"
-            raise InputError(
-                f"With the model {self.model}, a table gives σ at every speed: leave out either it or "
-                f'{name}. Set model = "table" for a table of angles, or to rescale one.'
-            )
+
+class ReactionSettings(Section):
+    """An exothermic reaction within one species. Its reverse follows from detailed balance."""
+
+    species: Species = DARK_MATTER
+    before: TwoStates
+    after: TwoStates
+    kick_velocity: Speed
+    sigma_total: CrossSection
+    velocity_scale: Speed | None = None
+    alpha: Annotated[Number, Field(ge=-20, le=4)] | None = None
+    beta: Annotated[Number, Field(ge=0.1, le=20)] | None = None
+    phase_space: bool = False
+    reverse: bool = True
+
+    @property
+    def excited(self) -> tuple[int, int]:
+        """How many of the two particles are, before and after."""
+        return self.before.count("excited"), self.after.count("excited")
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of the reaction and its reverse."""
+        before, after = (" + ".join(sorted(states)) for states in (self.before, self.after))
+        return f"{self.species}: {before} -> {after}", f"{self.species}: {after} -> {before}"
+
+    @property
+    def law(self) -> LawSettings:
+        """Its isotropic cross-section, without the factor of `phase_space`."""
+        return LawSettings.model_validate(
+            {"model": "rare"} | self.model_dump(include={"sigma_total", "velocity_scale", "alpha", "beta"})
+        )
 
     @model_validator(mode="after")
-    def _fill_in_defaults(self) -> Self:
-        """They depend on the model, and a store records the values that its run used."""
-        defaults: dict[str, Any] = {}
-        if self.model in _EXTREMES and self.velocity_scale:
-            defaults |= {"alpha": -4.0, "beta": 2.0}
-        if self.model in ("rutherford", "moller", "table"):
-            defaults |= {"cutoff_angle": 0.1}
-        for name, value in defaults.items():
-            if getattr(self, name) is None:
-                self.__dict__[name] = value  # The model is frozen only for its users.
+    def _is_exothermic(self) -> Self:
+        before, after = self.excited
+        if before == after:
+            raise InputError("before and after are the same states. For elastic scattering, give a model.")
+        if before < after:
+            raise InputError(
+                "Give the exothermic direction, with more excited particles in before than in after, and its "
+                "cross-section. The endothermic one follows from detailed balance."
+            )
+        _ = self.law  # which checks the settings that it shares with a channel
+        return self
+
+
+class ScatteringSettings(LawSettings):
+    """Its own model is that of dark_matter with dark_matter."""
+
+    pairs: Literal["sampled", "all"] = "sampled"
+    neighbours: Annotated[Count, Field(ge=8, le=1024)] = 64
+    step_accuracy: PositiveNumber = 0.04
+    excited_fraction: Annotated[Number, Field(ge=0, le=1)] | None = None
+    channels: Annotated[tuple[ChannelSettings, ...], OneOrMore] = ()
+    reactions: Annotated[tuple[ReactionSettings, ...], OneOrMore] = ()
+
+    @property
+    def all_channels(self) -> tuple[ChannelSettings, ...]:
+        """Those that have a model, with that of the table itself first."""
+        own = {name: getattr(self, name) for name in LawSettings.model_fields}
+        first = ChannelSettings.model_construct(species=(DARK_MATTER, DARK_MATTER), **own)
+        return tuple(channel for channel in (first, *self.channels) if channel.model != "none")
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """Those that scatter or react."""
+        named = [name for channel in self.all_channels for name in channel.species]
+        return tuple(dict.fromkeys([*named, *(reaction.species for reaction in self.reactions)]))
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """Of what a store counts: the channels, and then each reaction and its reverse. None for one law."""
+        if not (self.channels or self.reactions):
+            return ()
+        reactions = (name for reaction in self.reactions for name in reaction.names)
+        return (*(channel.name for channel in self.all_channels), *reactions)
+
+    def _needs_model(self) -> bool:
+        if self.channels or self.reactions:
+            return bool(self.model_fields_set & LawSettings.model_fields.keys())
+        return bool(self.model_fields_set)
+
+    @model_validator(mode="after")
+    def _each_is_given_once(self) -> Self:
+        pairs = Counter(" + ".join(sorted(channel.species)) for channel in self.all_channels)
+        for name, count in (pairs + Counter(reaction.names[0] for reaction in self.reactions)).items():
+            if count > 1:
+                own = name == f"{DARK_MATTER} + {DARK_MATTER}"
+                hint = " A model in [scattering] itself is this channel." if own else ""
+                raise InputError(f"{name} is given {count} times. Keep one.{hint}")
+        kicks: dict[str, float] = {}
+        for reaction in self.reactions:
+            kick = kicks.setdefault(reaction.species, reaction.kick_velocity)
+            if abs(reaction.kick_velocity / kick - 1) > 1e-12:
+                raise InputError(
+                    f"The reactions of {reaction.species} have a kick_velocity of {kick:g} and of "
+                    f"{reaction.kick_velocity:g} km/s. It is √(2δ/μ) of the one splitting δ: make them equal."
+                )
+        if self.excited_fraction is not None and not self.reactions:
+            raise InputError("excited_fraction has no effect without [[scattering.reactions]]: leave it out.")
         return self

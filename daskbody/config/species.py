@@ -14,8 +14,8 @@ BY_GADGET_TYPE = ("gas", DARK_MATTER, "disk", "bulge", "stars", "black_holes")
 def species_name(text: object) -> str:
     """A species' name in its one spelling.
 
-    Most names are allowed, but only dark_matter scatters, so a near miss of it would switch scattering off
-    without a word. Those are refused.
+    Most names are allowed, but [scattering] itself is for dark_matter, so a near miss of it would switch
+    scattering off without a word. Those are refused.
     """
     name = plain_name(text) if isinstance(text, str) else ""
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name):
@@ -27,6 +27,6 @@ def species_name(text: object) -> str:
     if name != DARK_MATTER and (is_close or name in ("dm", "sidm", "dark", "halo")):
         raise InputError(
             f'Did you mean the species "dark_matter"? Only that one scatters, and "{text}" would not. '
-            'For particles that should not scatter, choose another name, such as "collisionless".'
+            'For other particles choose another name, such as "collisionless", or "heavy" for a channel.'
         )
     return name

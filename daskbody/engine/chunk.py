@@ -32,6 +32,7 @@ class Chunk:
     wanted: np.ndarray  # float32: the longest step that accuracy allows, in Gyr
     # Only between two top steps of a periodic box: (3, n) float32, and not a part of `acceleration`.
     mesh_acceleration: np.ndarray | None = None
+    state: np.ndarray | None = None  # int8, only in a run with reactions: 0 ground, 1 excited
     # Only while an island takes its own steps, from the particles outside it; both float32:
     outer_tidal: np.ndarray | None = None  # their Σ m/r³
     outer_density: np.ndarray | None = None  # their share of 1/kernel_size³; NaN if the size is not to change
@@ -52,7 +53,9 @@ _PARTICLE_ARRAYS = tuple(entry.name for entry in fields(Chunk)[:-3])
 
 
 def from_batch(batch: Batch, parameters: Parameters) -> Chunk:
-    count = len(batch)
+    count, state = len(batch), None
+    if parameters.scattering and parameters.scattering.has_states:
+        state = np.zeros(count, np.int8) if batch.state is None else batch.state.astype(np.int8)
     return Chunk(
         position=np.array(batch.position.T, np.float64, order="C"),
         velocity=np.array(batch.velocity.T, np.float64, order="C"),
@@ -67,6 +70,7 @@ def from_batch(batch: Batch, parameters: Parameters) -> Chunk:
         kernel_size=np.array(parameters.scatters, np.float32)[batch.species] * (batch.mass > 0),
         step=np.zeros(count, np.float32),
         wanted=np.full(count, np.inf, np.float32),
+        state=state,
     )
 
 
@@ -83,7 +87,14 @@ def to_batch(chunk: Chunk, box_size: float | None) -> Batch:
     """Views of the chunk's arrays, for reading."""
     position = wrapped(chunk.position, box_size)
     return Batch(
-        position.T, chunk.velocity.T, chunk.mass, chunk.id, chunk.species, chunk.component, chunk.potential
+        position.T,
+        chunk.velocity.T,
+        chunk.mass,
+        chunk.id,
+        chunk.species,
+        chunk.component,
+        chunk.potential,
+        chunk.state,
     )
 
 

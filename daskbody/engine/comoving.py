@@ -10,10 +10,10 @@ import numpy as np
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.expansion import comoving_tables
-from daskbody.engine.parameters import Parameters, make_law
+from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering.channels import Channel
 from daskbody.engine.state import State, Statistics
 from daskbody.engine.timeline import TICKS, Clock
-from daskbody.physics.timestep import RateCeiling
 
 _latest: tuple[Parameters, float, Parameters] | None = None  # all steps of one top step share their tables
 
@@ -26,15 +26,21 @@ def _mean_scale_factor(parameters: Parameters, clock: Clock) -> float:
     return parameters.scale_factor(clock.start + (max(clock.elapsed - 1, 0) // TICKS + 0.5) * clock.top_step)
 
 
+def _comoving(channel: Channel, a: float) -> Channel:
+    tables, reactions = channel.tables, channel.reactions
+    if reactions:
+        sigma = np.array([comoving_tables(tables._replace(rare=row), a).rare for row in reactions.sigma])
+        reactions = reactions._replace(sigma=sigma, kick_velocity=a * reactions.kick_velocity)
+    return Channel.of(channel.species, channel.mass_ratio, comoving_tables(tables, a), reactions, channel.rows, channel.law.drag_only)
+
+
 def parameters_of_step(parameters: Parameters, now: Clock) -> Parameters:
     global _latest
     if not parameters.expansion or not (scattering := parameters.scattering):
         return parameters
     a, latest = _mean_scale_factor(parameters, now), _latest
     if latest is None or latest[0] is not parameters or latest[1] != a:
-        tables = comoving_tables(scattering.law.tables, a)
-        law, ceiling = make_law(tables, scattering.law.drag_only), RateCeiling.of(tables)
-        scattering = replace(scattering, law=law, ceiling=ceiling)
+        scattering = replace(scattering, channels=tuple(_comoving(each, a) for each in scattering.channels))
         comoving = replace(parameters, scattering=scattering, longest_step=parameters.longest_step / a**2)
         latest = _latest = parameters, a, comoving
     return latest[2]
@@ -62,7 +68,7 @@ def physical_counters(counters: Counters, parameters: Parameters, now: Clock) ->
     """Those of one step."""
     a2 = _mean_scale_factor(parameters, now) ** 2
     safe_step = counters.safe_step and counters.safe_step * a2
-    return replace(counters, dissipated_energy=counters.dissipated_energy / a2, safe_step=safe_step)
+    return replace(counters, dissipated_energy=counters.dissipated_energy / a2, reaction_energy=counters.reaction_energy / a2, safe_step=safe_step)
 
 
 def physical_statistics(totals: Statistics, parameters: Parameters) -> Statistics:

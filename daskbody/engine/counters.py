@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Counters:
     host_energy: float = 0.0  # gained from analytic hosts, by scattering and dynamical friction
     host_momentum: tuple[float, ...] = (0.0, 0.0, 0.0)
     expansion_energy: float = 0.0  # gained from the expansion of the universe
+    reaction_energy: float = 0.0  # released by reactions
+    channel_scatterings: tuple[int, ...] = ()  # by `ScatteringSettings.channel_names`; empty for none yet
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(
@@ -39,6 +42,11 @@ class Counters:
             host_energy=self.host_energy + other.host_energy,
             host_momentum=tuple(map(operator.add, self.host_momentum, other.host_momentum)),
             expansion_energy=self.expansion_energy + other.expansion_energy,
+            reaction_energy=self.reaction_energy + other.reaction_energy,
+            channel_scatterings=tuple(
+                min(a + b, 2**63 - 1)
+                for a, b in zip_longest(self.channel_scatterings, other.channel_scatterings, fillvalue=0)
+            ),
         )
 
     @classmethod

@@ -1,5 +1,6 @@
 """Moves a chunk's particles to the end of the step, takes in those that have arrived, and fits the tree."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -23,7 +24,7 @@ from daskbody.kernels.tree import Tree
 UPDATE_WORK = 700
 _SORT_WORK = 140
 _LARGE = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
-_CHANGING = ("velocity", "acceleration", "potential", "step", "wanted")  # in place, later in the step
+_CHANGING = ("velocity", "acceleration", "potential", "step", "wanted", "state")  # in place, later on
 _NOTHING = Counters()
 
 
@@ -41,6 +42,8 @@ class ChunkInStep:
     work: int = 0  # gravity's interactions
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
     island_cost: float = 0.0
+    # By species: a `tree`, and that species' part of it.
+    species_trees: dict[int, tuple[Tree, Tree]] = dataclasses.field(default_factory=dict)
 
 
 def drift(
@@ -116,8 +119,9 @@ def _positions(parts: Sequence[Chunk], time: float, period: float, threads: int)
 def _moved_copy(chunk: Chunk, time: float, threads: int) -> Chunk:
     """In the old order, and not wrapped: the old tree still serves."""
     arrays = chunk.arrays()
-    copies = parallel_map(np.copy, [arrays[name] for name in _CHANGING], threads if len(chunk) > 16384 else 1)
-    arrays.update(zip(_CHANGING, copies, strict=True), position=_positions([chunk], time, 0.0, threads)[0])
+    changing = [name for name in _CHANGING if name in arrays]
+    copies = parallel_map(np.copy, [arrays[name] for name in changing], threads if len(chunk) > 16384 else 1)
+    arrays.update(zip(changing, copies, strict=True), position=_positions([chunk], time, 0.0, threads)[0])
     return Chunk(**arrays, links=chunk.links, work_since_sort=chunk.work_since_sort)
 
 

@@ -10,9 +10,10 @@ from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import SPLINE_SUPPORT, G
 from daskbody.engine.expansion import Expansion
 from daskbody.engine.gravity.mesh import Mesh, default_side
+from daskbody.engine.scattering.channels import Channel, make_channels
 from daskbody.kernels.interaction import Law
-from daskbody.kernels.tables import ANGLE_SPEEDS, SPEEDS, ScatteringTables
 from daskbody.physics.external.host import Host, build_hosts
+from daskbody.kernels.tables import ScatteringTables
 from daskbody.physics.timestep import RateCeiling
 
 if TYPE_CHECKING:
@@ -24,12 +25,25 @@ _NARROWEST = 1e-6  # stands for a user's opening angle of zero, which is direct 
 
 @dataclass(frozen=True)
 class ScatteringParameters:
-    law: Law
-    ceiling: RateCeiling
+    channels: tuple[Channel, ...]
     sampled: bool
     neighbours: int
     step_accuracy: float
     beam: int | None = None  # a component whose particles pass through each other: Molière's test particles
+    counted: int = 0  # how many `ScatteringSettings.channel_names` there are
+
+    @property
+    def law(self) -> Law:
+        """That of the first channel, which is [scattering]'s own if that has a cross-section."""
+        return self.channels[0].law
+
+    @property
+    def ceiling(self) -> RateCeiling:
+        return self.channels[0].ceiling
+
+    @property
+    def has_states(self) -> bool:
+        return any(channel.reactions for channel in self.channels)
 
 
 @dataclass(frozen=True)
@@ -92,46 +106,40 @@ class Parameters:
         return self.expansion.clock_time(physical_time) if self.expansion else physical_time
 
 
-def _viscosity(tables: ScatteringTables) -> np.ndarray:
-    low, high = tables.turns[:-1], tables.turns[1:]
-    sine2_by_bin = low + high - (low * low + low * high + high * high) / 3
-    sine2 = (np.diff(tables.cumulative) * sine2_by_bin).sum(axis=1)
-    if len(sine2) > 1:
-        sine2 = np.interp(SPEEDS, ANGLE_SPEEDS, sine2)
-    return 3 * tables.frequent + 1.5 * sine2 * tables.rare
-
-
-def make_law(tables: ScatteringTables, drag_only: bool = False) -> Law:
-    """The tables in exactly the types that the kernels are compiled for, wherever they came from."""
-    frequent, rare, turns, cumulative = (np.array(table, np.float64, order="C") for table in tables[:4])
-    tables = ScatteringTables(frequent, rare, turns, cumulative, *map(float, tables[4:]))
-    return Law(tables, _viscosity(tables), drag_only)
-
-
 def make_parameters(
     config: "Config",
     species: Sequence[str],
     tables: ScatteringTables | None,
     field: "Field | None",
+    channel_tables: Sequence[ScatteringTables | None] = (),
     *,
     drag_only: bool = False,
     beam: int | None = None,
 ) -> Parameters:
+    """`tables` are those of [scattering] itself, and `channel_tables` those of each of its channels."""
     gravity, settings, scattering = config.gravity, config.scattering, None
-    if tables is not None and (tables.frequent.any() or tables.rare.any()):
+    laws = zip((settings, *settings.channels), (tables, *channel_tables), strict=True)
+    channels = make_channels(
+        settings, species, [each for law, each in laws if law.model != "none"], drag_only
+    )
+    scatterers, dark = (
+        {code for channel in channels for code in channel.species},
+        {DARK_MATTER, *settings.species},
+    )
+    if channels:
         scattering = ScatteringParameters(
-            law=make_law(tables, drag_only),
-            ceiling=RateCeiling.of(tables),
+            channels=channels,
             sampled=settings.pairs == "sampled",
             neighbours=settings.neighbours,
             step_accuracy=settings.step_accuracy,
             beam=beam,
+            counted=len(settings.channel_names),
         )
     return Parameters(
         supports=tuple(
             SPLINE_SUPPORT * gravity.softening_of(name) if gravity.enabled else 0.0 for name in species
         ),
-        scatters=tuple(scattering is not None and name == DARK_MATTER for name in species),
+        scatters=tuple(code in scatterers for code in range(len(species))),
         opening_angle=max(gravity.opening_angle, _NARROWEST) if gravity.enabled else 0.0,
         step_accuracy=gravity.step_accuracy,
         scattering=scattering,
@@ -144,5 +152,5 @@ def make_parameters(
         mesh_side=gravity.mesh,
         expansion=Expansion.of(config, species),
         tidal_rule=gravity.step_rule == "tidal",
-        dark_matter=tuple(name == DARK_MATTER or DARK_MATTER not in species for name in species),
+        dark_matter=tuple(name in dark or dark.isdisjoint(species) for name in species),
     )

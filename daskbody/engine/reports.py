@@ -89,9 +89,10 @@ def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Repo
             counted.append(Counters(expansion_energy=comoving.expansion_energy(state, totals)))
     counters = sum(counted, state.counters)
     if parameters.scattering and counters.above_table:
+        highest = min(channel.tables.highest_speed for channel in parameters.scattering.channels)
         raise RunError(
             f"At {parameters.physical_time(info.now.time):.6g} Gyr two particles met faster than "
-            f"{parameters.scattering.law.tables.highest_speed:g} km/s, where the cross-section's table "
+            f"{highest:g} km/s, where the cross-section's table "
             'ends. Extend the table, or set scattering.above_table to "constant", "power_law" or "zero", '
             "and start the run again."
         )

@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from daskbody.engine import kick as kicks
-from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains import ghosts
@@ -37,7 +36,9 @@ def publish(move: Callable[..., ChunkInStep], *args: Any) -> Messages:
         kernel_sizes.first_guess(own, parameters, info)
     if info.alone:
         return Messages({OWN: own})
-    messages = Messages(dict.fromkeys(range(info.chunks + info.islands), ghosts.summarise(own, parameters)))
+    messages = Messages(
+        dict.fromkeys(range(info.chunks + info.islands), ghosts.summarise(own, parameters, info))
+    )
     messages.update({OWN: own, TREE: (own.number, own.chunk, own.tree)})
     return messages
 
@@ -99,18 +100,16 @@ def kick_and_scatter(
 ) -> Chunk | Messages:
     """A lone chunk is finished here. Pairs are found with the kernel sizes that the ghosts have too."""
     others, messages = _close_steps(own, received, parameters, info), Messages()
-    targets, ghost_tree = kernel_sizes.active_scatterers(own), others.tree if others else trees.NO_TREE
+    targets = kernel_sizes.active_scatterers(own)
     if info.duration or info.ends_all_steps:
         if own.number < info.chunks:  # an island has scattered its own pairs
             scatter_inside(own, targets, parameters, info)
         if rounds and others and len(others.address):
             messages = boundary.find_pairs(own, targets, others, rounds, parameters, info)
     if info.duration or (info.first and not info.alone):
-        _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, ghost_tree, parameters, info)
+        _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, others, parameters, info)
     if not parameters.fixed_step:
-        _call(
-            "timestep", info, limit_steps, own, targets, ghost_tree, fastest or own.fastest, parameters, info
-        )
+        _call("timestep", info, limit_steps, own, targets, others, fastest or own.fastest, parameters, info)
     if rounds is None:
         return finished(own)
     messages[OWN] = own

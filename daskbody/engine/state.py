@@ -24,7 +24,7 @@ class Statistics:
     external_energy: float = 0.0
     momentum: tuple[float, float, float] = (0.0, 0.0, 0.0)
     unresolved: int = 0  # particles whose kernel is larger than their mean free path
-    unequal_masses: bool = False  # among the particles that scatter
+    unequal_masses: bool = False  # within a species that scatters
     largest_kernel: float = 0.0
     scatterers: int = 0
     central_density: float | None = None  # of the dark matter, Msun/kpc³

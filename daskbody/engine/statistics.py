@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from daskbody.engine import centre
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering.free_path import count_unresolved
 from daskbody.engine.state import Statistics
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map
-from daskbody.kernels.tables import SPEEDS
 
 _PIECE = 65536  # particles: sums are taken over fixed pieces, so that threads cannot change their rounding
 
@@ -21,8 +22,8 @@ class Sums:
     """Over some of the particles."""
 
     additive: np.ndarray  # mass; kinetic, own potential and external energy; momentum; unresolved; scatterers
-    lightest: float  # among the particles that scatter
-    heaviest: float
+    lightest: np.ndarray  # by species, among the particles that scatter
+    heaviest: np.ndarray
     largest_kernel: float
     deepest: np.ndarray  # as in `centre`
 
@@ -30,32 +31,11 @@ class Sums:
 def _join(parts: Sequence[Sums]) -> Sums:
     return Sums(
         np.sum([np.zeros(9), *(part.additive for part in parts)], axis=0),
-        min((part.lightest for part in parts), default=np.inf),
-        max((part.heaviest for part in parts), default=0.0),
+        reduce(np.minimum, (part.lightest for part in parts), np.array(np.inf)),
+        reduce(np.maximum, (part.heaviest for part in parts), np.array(0.0)),
         max((part.largest_kernel for part in parts), default=0.0),
         centre.deepest_of([part.deepest for part in parts]),
     )
-
-
-def _unresolved(mass: np.ndarray, velocity: np.ndarray, size: np.ndarray, parameters: Parameters) -> int:
-    """How many kernels exceed the mean free path 1/(ρ σ_viscosity), at the local relative speed.
-
-    Particles that follow one another in a chunk are neighbours, so that speed is their rms over 32.
-    """
-    assert parameters.scattering is not None
-    viscosity = parameters.scattering.law.viscosity
-    if len(viscosity) > 1:
-        velocity = velocity.compress(size > 0, axis=1)
-        squares, starts = (
-            (np.diff(velocity, append=velocity[:, :1]) ** 2).sum(axis=0),
-            np.arange(0, len(mass), 32),
-        )
-        lengths = np.diff(starts, append=len(mass))
-        viscosity = np.repeat(
-            np.interp(np.sqrt(np.add.reduceat(squares, starts) / lengths), SPEEDS, viscosity), lengths
-        )
-    depth = mass * viscosity * (parameters.scattering.neighbours * 3 / (4 * np.pi))
-    return int(np.count_nonzero(depth > size[size > 0] ** 2))
 
 
 def _sums(chunk: Chunk, part: slice, parameters: Parameters, time: float) -> Sums:
@@ -65,13 +45,20 @@ def _sums(chunk: Chunk, part: slice, parameters: Parameters, time: float) -> Sum
     own = (mass * chunk.potential[part]).sum() / 2
     field = parameters.field.at(time) if parameters.field else None
     external = (mass * field.potential(chunk.position[:, part].T)).sum() if field else 0.0
-    scatterers = mass[size > 0]
-    unresolved = _unresolved(scatterers, velocity, size, parameters) if len(scatterers) else 0
+    species, nobody = chunk.species[part], np.empty(0, np.intp)
+    members = [
+        np.flatnonzero((species == code) & (size > 0)) if scatters else nobody
+        for code, scatters in enumerate(parameters.scatters)
+    ]
+    masses, unresolved = (
+        [mass[places] for places in members],
+        count_unresolved(chunk, part, members, parameters),
+    )
     follows_centre = parameters.gravity and any(parameters.dark_matter)
     return Sums(
-        np.array([total, kinetic, own, external, *momentum, unresolved, len(scatterers)]),
-        scatterers.min(initial=np.inf),
-        scatterers.max(initial=0.0),
+        np.array([total, kinetic, own, external, *momentum, unresolved, sum(map(len, members))]),
+        np.array([each.min(initial=np.inf) for each in masses]),
+        np.array([each.max(initial=0.0) for each in masses]),
         float(size.max()),
         centre.deepest_in(chunk, part, parameters) if follows_centre else centre.deepest_of([]),
     )
@@ -96,7 +83,7 @@ def add_up(parts: Sequence[Sums], time: float, period: float) -> Statistics:
         external,
         (px, py, pz),
         int(unresolved),
-        bool(sums.heaviest > 1.01 * sums.lightest),
+        bool((sums.heaviest > 1.01 * sums.lightest).any()),
         sums.largest_kernel,
         int(scatterers),
         *centre.measure(sums.deepest, period),

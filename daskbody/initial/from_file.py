@@ -95,6 +95,7 @@ def _placed(piece: FilePiece, position: tuple[float, ...], velocity: tuple[float
         chosen.mass,
         chosen.species,
         chosen.id,
+        None if chosen.raw.state is None else chosen.raw.state[chosen.index],
     )
 
 

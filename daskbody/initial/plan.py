@@ -16,15 +16,16 @@ from daskbody.config.file_entry import FileEntry
 from daskbody.config.lpt import LptEntry
 from daskbody.config.model import MOST_COMPONENTS
 from daskbody.config.particles import Particles
-from daskbody.config.species import DARK_MATTER
 from daskbody.core.batch import Batch
 from daskbody.core.errors import InputError
 from daskbody.initial.boxes import plan_box
 from daskbody.initial.haloes import plan_haloes
+from daskbody.initial.scatterers import check_scatterers
 from daskbody.initial.source import Piece, Source, from_arrays
 
 MOST_SPECIES = 256
 _HIGHEST_ID = 2**63 - 1
+_STATES = 2**31  # keys a random stream that no component has
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class _Labels:
     id_shift: int
     species: tuple[str, ...]
     box_size: float | None
+    two_states: tuple[int, ...]  # the species that have reactions
+    excited_fraction: float
+    seed: int
 
 
 def plan_initial(config: Config, particles: Particles | Sequence[Particles] | None = None) -> InitialPlan:
@@ -58,18 +62,16 @@ def plan_initial(config: Config, particles: Particles | Sequence[Particles] | No
         if source.cosmology:
             check_agreement(config, source.cosmology)
     _check_counts(config, counts)
-    if config.scattering.model != "none" and any(DARK_MATTER in source.massless for source in sources):
-        raise InputError(
-            "Some dark_matter particles have a mass of 0, so they cannot scatter. If they are tracers, give "
-            'them another species, such as "tracers".'
-        )
+    check_scatterers(config, sources, counts)
     species, shifts = tuple(counts), _id_shifts(sources)
     pieces: list[Callable[[], Batch]] = []
     *firsts, components = accumulate((source.components for source in sources), initial=0)
     if components > MOST_COMPONENTS:
         raise InputError(f"There are {components:,} components, and the limit is {MOST_COMPONENTS:,}.")
+    reacting = tuple(species.index(reaction.species) for reaction in config.scattering.reactions)
+    states = reacting, config.scattering.excited_fraction or 0.0, config.seed
     for component, source, shift in zip(firsts, sources, shifts, strict=True):
-        labels = _Labels(component, shift, species, config.box.size if config.box else None)
+        labels = _Labels(component, shift, species, config.box.size if config.box else None, *states)
         first = 0
         for piece in source.pieces:
             if piece.count:
@@ -119,19 +121,6 @@ def _check_counts(config: Config, counts: Counter[str]) -> None:
         raise InputError(f"There are {len(counts)} species, and the limit is {MOST_SPECIES}.")
     for species in counts:
         config.gravity.softening_of(species)
-    scattering, count = config.scattering, counts[DARK_MATTER]
-    if scattering.model == "none":
-        return
-    if not count:
-        raise InputError(
-            f'scattering.model = "{scattering.model}" would do nothing: only dark_matter scatters, and the '
-            f"species here are {', '.join(counts)}. Name one of them dark_matter, or leave out [scattering]."
-        )
-    if count <= scattering.neighbours:
-        raise InputError(
-            f"scattering.neighbours = {scattering.neighbours} needs at least {scattering.neighbours + 1} "
-            f"dark_matter particles, and there are {count}. Use more particles or fewer neighbours."
-        )
 
 
 def _id_shifts(sources: list[Source]) -> tuple[int, ...]:
@@ -165,4 +154,16 @@ def _make_batch(piece: Piece, first: int, labels: _Labels) -> Batch:
     component = np.full(count, labels.component, np.uint16)
     if piece.components:
         component += piece.components().astype(np.uint16)
-    return Batch(position, particles.velocity, particles.mass, ids + labels.id_shift, species, component)
+    state = _states(particles, species, first, labels) if labels.two_states else None
+    return Batch(
+        position, particles.velocity, particles.mass, ids + labels.id_shift, species, component, state=state
+    )
+
+
+def _states(particles: Particles, species: np.ndarray, first: int, labels: _Labels) -> np.ndarray:
+    """Their own, or else drawn at random."""
+    state = particles.state
+    if state is None:
+        seed = np.random.SeedSequence(labels.seed, spawn_key=(_STATES, labels.component, first))
+        state = np.random.default_rng(seed).random(len(particles)) < labels.excited_fraction
+    return (state * np.isin(species, labels.two_states)).astype(np.int8)

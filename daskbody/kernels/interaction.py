@@ -28,6 +28,7 @@ class Law(NamedTuple):
     tables: ScatteringTables
     viscosity: np.ndarray  # σ_viscosity of both parts, at SPEEDS or constant
     drag_only: bool  # for the paper's deceleration problems: no perpendicular kick
+    event_loss: np.ndarray  # the fraction of the pair's energy that an event loses, at SPEEDS or constant
 
 
 @inline
@@ -47,12 +48,12 @@ def look_up(table: np.ndarray, speed: Lanes) -> Lanes:
 
 
 @inline
-def _at_speed(table: np.ndarray, speed: float) -> float:
+def at_speed(table: np.ndarray, speed: float) -> float:
     return table[0] if len(table) == 1 else largest(look_up(table, splat(np.float32(speed))))
 
 
 @inline
-def _length(g: Vector) -> float:
+def length(g: Vector) -> float:
     return np.sqrt(g[0] ** 2 + g[1] ** 2 + g[2] ** 2)
 
 
@@ -70,7 +71,7 @@ def across(x: Lanes, y: Lanes, z: Lanes, sign: Lanes, cosine: Lanes, sine: Lanes
 @inline
 def _turned(g: Vector, turn: float, azimuth: float, scale: float) -> Vector:
     """g turned by the angle whose 1 − cos θ is `turn`, and then scaled."""
-    speed = _length(g)
+    speed = length(g)
     if speed == 0:
         return g
     sign = 1.0 if g[2] >= 0 else -1.0
@@ -113,9 +114,9 @@ def interact(
     """The relative velocity after the whole exposure. `luck` decides on the first event."""
     loss = law.tables.energy_loss
     for piece in range(_MOST_PIECES + 1):
-        speed = _length(g)
-        turn = _at_speed(law.tables.frequent, speed) * speed * exposure
-        chance = _at_speed(law.tables.rare, speed) * speed * exposure
+        speed = length(g)
+        turn = at_speed(law.tables.frequent, speed) * speed * exposure
+        chance = at_speed(law.tables.rare, speed) * speed * exposure
         share = _PIECE / (turn + chance) if turn + chance > STRONG else 1.0
         if piece == 0 and share < 1:
             tally[SPLITS] += 1
@@ -123,7 +124,7 @@ def interact(
         azimuth, stream = next_uniform(stream)
         quantile, stream = next_uniform(stream)
         # Cooling slows the pair and with it the rate, so it is followed piece by piece to the end.
-        forgetful = loss == 0 and _at_speed(law.viscosity, speed) * speed * exposure > _FORGETFUL
+        forgetful = loss == 0 and at_speed(law.viscosity, speed) * speed * exposure > _FORGETFUL
         if not law.drag_only and (forgetful or piece == _MOST_PIECES):
             tally[EVENTS] += np.floor(chance + luck)
             return _turned(g, 2 * quantile, azimuth, 1.0)
@@ -133,7 +134,8 @@ def interact(
             g = _turned(g, share * turn, azimuth, np.exp(-loss * share * turn))
         if luck < share * chance:
             azimuth, stream = next_uniform(stream)
-            g = _turned(g, _event_turn(law.tables, speed, quantile), azimuth, np.sqrt(1 - loss))
+            kept = np.sqrt(max(1 - at_speed(law.event_loss, speed), 0.0))
+            g = _turned(g, _event_turn(law.tables, speed, quantile), azimuth, kept)
             tally[EVENTS] += 1
         if share == 1:
             break

@@ -30,10 +30,11 @@ class Setup:
     species: tuple[str, ...]
     tables: ScatteringTables | None
     switches: dict[str, Any]  # the keywords of make_parameters
+    channel_tables: tuple[ScatteringTables | None, ...] = ()
 
     def parameters(self, config: Config) -> Parameters:
         field = build_field(config.external, config.gravity.step_accuracy)
-        return make_parameters(config, self.species, self.tables, field, **self.switches)
+        return make_parameters(config, self.species, self.tables, field, self.channel_tables, **self.switches)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ def save(executor: Executor, files: Files, state: State, setup: Setup, driver: D
         "state": to_json(state),
         "chunks": for_each(executor, "write-checkpoint", _write_chunk, places, files, number),
         "tables": setup.tables and checkpoints.write_packed(files, number, "tables", setup.tables._asdict()),
+        "channel_tables": [
+            tables and checkpoints.write_packed(files, number, f"channel-{index}", tables._asdict())
+            for index, tables in enumerate(setup.channel_tables)
+        ],
     }
     checkpoints.commit(files, number, record)
 
@@ -101,12 +106,19 @@ def load(
 
 
 def _setup(root: Path, number: int, record: dict[str, Any]) -> Setup:
-    tables = None
-    if record["tables"]:
-        arrays = checkpoints.read_packed(root, number, "tables", record["tables"])
-        fields: dict[str, Any] = {name: part if part.ndim else part.item() for name, part in arrays.items()}
-        tables = ScatteringTables(**fields)
-    return Setup(tuple(record["species"]), tables, record["switches"])
+    def tables(name: str, contents: checkpoints.Contents | None) -> ScatteringTables | None:
+        if not contents:
+            return None
+        arrays = checkpoints.read_packed(root, number, name, contents)
+        fields: dict[str, Any] = {key: part if part.ndim else part.item() for key, part in arrays.items()}
+        return ScatteringTables(**fields)
+
+    channels = (
+        tables(f"channel-{index}", each) for index, each in enumerate(record.get("channel_tables", ()))
+    )
+    return Setup(
+        tuple(record["species"]), tables("tables", record["tables"]), record["switches"], tuple(channels)
+    )
 
 
 def _driver_state(record: dict[str, Any]) -> DriverState:

@@ -199,6 +199,9 @@ class Driver:
                     "host_momentum": counters.host_momentum,
                     "momentum": totals.momentum,
                     "scatterings": counters.scatterings,
+                    "channel_scatterings": counters.channel_scatterings
+                    or (0,) * len(self.config.scattering.channel_names),
+                    "reaction_energy": counters.reaction_energy,
                     "particle_updates": counters.particle_updates,
                     "wall_time": self.wall_seconds,
                     **self._expansion_values(),

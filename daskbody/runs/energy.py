@@ -32,6 +32,7 @@ class EnergyReference:
             - counters.growth_energy
             - counters.host_energy
             - counters.expansion_energy
+            - counters.reaction_energy
         )
         energy = _kinetic(state, self.internal) + state.statistics.potential_energy + booked
         return float(energy - self.initial) / (self.scale_at(state) or 1.0)

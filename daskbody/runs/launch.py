@@ -40,6 +40,7 @@ class Prepared:
     place: Place
     plan: "InitialPlan"
     tables: "ScatteringTables | None"
+    channel_tables: "tuple[ScatteringTables | None, ...]"
 
 
 def store_path(store: object) -> Path:
@@ -66,14 +67,14 @@ def prepare(
 
     from daskbody.initial.plan import plan_initial
     from daskbody.physics.external.host import check_hosts_can_act
-    from daskbody.physics.models import build_tables
+    from daskbody.physics.models import build_channel_tables, build_tables
 
     tables, plan = build_tables(config.scattering), plan_initial(config, particles)
     check_room(plan.count)
     check_density_can_be_followed(config, plan.counts)
     check_hosts_can_act(config, plan.counts)
     config = _with_given_particles(config, len(plan.id_shifts) - len(config.initial))
-    return Prepared(config, path, overwrite, place, plan, tables)
+    return Prepared(config, path, overwrite, place, plan, tables, build_channel_tables(config.scattering))
 
 
 def _with_given_particles(config: Config, given: int) -> Config:
@@ -123,13 +124,15 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
                 particles=plan.count,
                 precision=config.output.precision,
                 potential=config.gravity.enabled,
-                optional=_optional_variables(config),
+                optional=_optional_variables(config)
+                + ["state", "reaction_energy"] * bool(config.scattering.reactions),
+                channels=config.scattering.channel_names,
             )
             report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
             if sentence := species.who_scatters(config, plan.species):
                 report.say(sentence)
             driver = Driver(config, writer, environment)
-            driver.begin(plan, Setup(tuple(plan.species), run.tables, switches))
+            driver.begin(plan, Setup(tuple(plan.species), run.tables, switches, run.channel_tables))
             if draft.old and stopping():  # perhaps because the old store was not meant to go
                 raise KeyboardInterrupt
             draft.publish()

@@ -71,7 +71,8 @@ def check_density_can_be_followed(config: Config, counts: Mapping[str, int]) -> 
         raise InputError(
             "time.stop_at_density needs gravity, by whose potential the centre is found. Remove it."
         )
-    if (count := counts.get(DARK_MATTER, sum(counts.values()))) < _FEWEST:
+    dark = sum(counts.get(name, 0) for name in {DARK_MATTER, *config.scattering.species})
+    if (count := dark or sum(counts.values())) < _FEWEST:
         raise InputError(
             f"time.stop_at_density is the density of the innermost {_FEWEST} dark-matter particles, and this "
             f"run has {count}. Use more particles, or remove it."

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 
 from daskbody.config import Config
-from daskbody.config.species import DARK_MATTER
 
 # Such as cdm, wdm_2, dm_lowres, sub_halo, dark_matter_more and parttype1.
 _SOUNDS_DARK = re.compile(r"dark|matter|halo(e?s)?($|[_\d])|(^|_)[a-z]{0,2}dm($|[_\d])|type_?1$")
@@ -12,7 +11,7 @@ _SOUNDS_MEANT = re.compile(r"collisionless|stellar|star|gas")
 
 
 def scattering_species(config: Config) -> set[str]:
-    return set() if config.scattering.model == "none" else {DARK_MATTER}
+    return set(config.scattering.species)
 
 
 def who_scatters(config: Config, species: Collection[str]) -> str:
@@ -21,6 +20,7 @@ def who_scatters(config: Config, species: Collection[str]) -> str:
     others = [name for name in species if name not in scattering]
     if not scattering:
         return ""
+    scattering = list(config.scattering.channel_names) or scattering
     return f"Scattering: {', '.join(scattering)}." + f" Collisionless: {', '.join(others)}." * bool(others)
 
 
@@ -34,7 +34,9 @@ def likely_slip(config: Config, species: Collection[str]) -> str | None:
     ]
     if not scattering or not suspects:
         return None
+    verb = "does" if len(scattering) == 1 else "do"
+    remedy = "give it that name" if scattering == {"dark_matter"} else "give it a channel"
     return (
-        f"The species {', '.join(suspects)} will not scatter: only {', '.join(sorted(scattering))} does. If "
-        f"it should, give it that name. If not, the name collisionless_{suspects[0]} ends this warning."
+        f"The species {', '.join(suspects)} will not scatter: only {', '.join(sorted(scattering))} {verb}. "
+        f"If it should, {remedy}. If not, the name collisionless_{suspects[0]} ends this warning."
     )

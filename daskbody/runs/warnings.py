@@ -43,9 +43,10 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
             "core collapse. Lower gravity.step_accuracy, and see whether the results change."
         )
     if totals.unequal_masses:
+        who = "particles of one species" if config.scattering.channels else "dark-matter particles"
         found["unequal_masses"] = (
-            "The dark-matter particles have unequal masses. Scattering drives them toward equipartition, "
-            "which real dark matter does not do. Give them all one mass."
+            f"The {who} have unequal masses. Scattering drives them toward equipartition, which real dark "
+            "matter does not do. Give them all one mass, or make them two species with a channel."
         )
     if config.box and totals.largest_kernel > LARGEST_KERNEL_IN_BOX * config.box.size:
         found["box"] = (

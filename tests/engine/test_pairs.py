@@ -73,14 +73,14 @@ def moments(monkeypatch):
             )
         return scatter(own, *rest)
 
-    def note_pairs(pairs, velocity, mass, parameters, info):
-        ids = np.searchsorted(MASS, mass)
+    def note_pairs(pairs, particles, parameters, info):
+        ids = np.searchsorted(MASS, particles.mass)
         a, b = ids[pairs.first], ids[pairs.second]
         visits = zip(
             np.minimum(a, b).tolist(), np.maximum(a, b).tolist(), pairs.exposure.tolist(), strict=True
         )
         moment(parameters, info).visits.extend(visits)
-        return collide(pairs, velocity, mass, parameters, info)
+        return collide(pairs, particles, parameters, info)
 
     monkeypatch.setattr(lists, "collide", note_pairs)
     monkeypatch.setattr(stages, "kick_and_scatter", note_particles)

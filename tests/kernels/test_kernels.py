@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from daskbody.engine import sorting
-from daskbody.engine.parameters import make_law
+from daskbody.engine.scattering.channels import make_law
 from daskbody.kernels.interaction import EVENTS, STRONGEST
 from daskbody.kernels.lanes import largest, splat
 from daskbody.kernels.overlap import SELF_OVERLAP, overlap, overlap_table

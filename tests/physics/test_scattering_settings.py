@@ -38,7 +38,6 @@ def configure(scattering, halo=HALO):
         (RARE | {"cutoff_angle": "0.1 rad"}, "cutoff_angle is for the model rutherford"),
         (RARE | {"table": "law.csv"}, 'Set model = "table"'),
         (RARE | {"energy_loss": 1.5}, "at most 1"),
-        (YUKAWA | {"energy_loss": 0.1}, "energy_loss is for the model frequent or rare"),
         (YUKAWA | {"beta": 4}, "its own law over speed"),
         (YUKAWA | {"cutoff_angle": "100 deg"}, "below π/2"),
         (YUKAWA | {"velocity_scale": "1 m/s"}, "Check its unit"),

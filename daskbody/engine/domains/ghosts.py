@@ -13,6 +13,7 @@ from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import species
 from daskbody.engine.step_info import StepInfo
 from daskbody.kernels import export, moments
 from daskbody.kernels.tree import FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
@@ -53,13 +54,21 @@ class Ghosts:
     # from chunks that do so themselves.
     passive_until: int
 
+    def tree_of(self, code: int, parameters: Parameters, info: StepInfo) -> Tree:
+        """The part of one species that scatters."""
+        return species.tree_of(code, self.tree, self.arrays["species"], self.arrays["step"], parameters, info)
 
-def summarise(own: ChunkInStep, parameters: Parameters) -> Summary:
+
+def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Summary:
     size = max(LEAF_SIZE, int((len(own.chunk) * len(own.active)) ** 0.5) // _CELLS)
-    edges = trees.group(own.tree, own.active, size, alike=parameters.scattering is not None)
-    cells = np.empty((len(edges) - 1, export.CELL))
-    export.fill_cells(own.tree, own.active, edges, cells)
-    return Summary(own.number, cells, own.fastest)
+    if parameters.scattering:
+        sets = species.groups(own, own.active, size, parameters, info)
+    else:
+        sets = [(own.active, trees.group(own.tree, own.active, size))]
+    cells = [np.empty((len(edges) - 1, export.CELL)) for _, edges in sets]
+    for (members, edges), part in zip(sets, cells, strict=True):
+        export.fill_cells(own.tree, members, edges, part)
+    return Summary(own.number, np.concatenate(cells), own.fastest)
 
 
 def prune(

@@ -44,7 +44,7 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
         )
         islands = [with_tree(info.chunks + k, part, parameters, info) for k, part in enumerate(parts)]
     summaries, gravity = (
-        [ghosts.summarise(island, parameters) for island in islands],
+        [ghosts.summarise(island, parameters, info) for island in islands],
         _gravity_alone(parameters),
     )
     messages = Messages(

@@ -1,8 +1,8 @@
 """Scatters the pairs that have a particle in each of two chunks.
 
 Each chunk finds such pairs among its ghosts, all at once. Only the interactions depend on one another, and
-wait for their round. A particle's velocity travels from its chunk to the first meeting that needs it, from
-there to the next, and finally home. It is in one message at a time, so it never has two owners.
+wait for their round. A particle's velocity and state travel from its chunk to the first meeting that needs
+them, from there to the next, and finally home. They are in one message at a time, and never have two owners.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -15,13 +15,14 @@ from daskbody.engine.domains.ghosts import ADDRESS_BITS, Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import pairs as lists
+from daskbody.engine.scattering import species
 from daskbody.engine.scattering.local import side_of
-from daskbody.engine.scattering.pairs import Side
+from daskbody.engine.scattering.pairs import Colliders, Side
 from daskbody.engine.scattering.rounds import MOST_BLOCKS, Rounds
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.graph import Messages
 from daskbody.execution.threads import parallel_map
-from daskbody.kernels.pairs import Pairs, Scatterers
+from daskbody.kernels.pairs import GROUP_SIZE, Pairs, Scatterers
 
 _PLACE = 2**ADDRESS_BITS - 1
 # The lowest set bit of each mask of rounds; for the empty mask, a round after the last.
@@ -53,6 +54,8 @@ class Velocities:
     rounds: np.ndarray  # uint16: a bit for each round that still needs the particle
     velocity: np.ndarray
     mass: np.ndarray  # by particle, or one for all
+    species: np.ndarray  # likewise
+    state: np.ndarray | None  # in a run with reactions
 
 
 def pairs_for(round_: int) -> Hashable:
@@ -90,11 +93,16 @@ def find_pairs(
         Scatterers(ghosts.tree, ~ghosts.address, ghosts.arrays["step"]), ghosts.arrays["component"]
     )
 
-    def search(edges: np.ndarray) -> list[BoundaryPairs]:
-        found = lists.find(side, targets, edges, sources, ghosts.passive_until, parameters, info)
+    def search(segment: tuple[np.ndarray, np.ndarray]) -> list[BoundaryPairs]:
+        found = lists.find(side, *segment, sources, ghosts.passive_until, parameters, info)
         return [part for pairs in found for part in _by_partner(own.number, pairs, ghosts.address)]
 
-    segments = [edges for at_once in lists.segments(side, targets, parameters) for edges in at_once]
+    segments = [
+        (members, edges)
+        for members, groups in species.groups(own, targets, GROUP_SIZE, parameters, info)
+        for at_once in lists.segments(members, groups, parameters)
+        for edges in at_once
+    ]
     by_partner: dict[int, list[Pairs]] = {}
     for found in parallel_map(search, segments, info.threads):
         for part in found:
@@ -130,26 +138,40 @@ def send_velocities(own: ChunkInStep, requests: Sequence[list[Request] | None], 
     for request in (request for sent in requests for request in sent or ()):
         needed[request.places] |= np.uint16(1 << request.round)
     places, messages = np.flatnonzero(needed).astype(np.int32), Messages()
-    mass = own.chunk.mass[places]
-    mass = mass[:1].copy() if (mass == mass[:1]).all() else mass
-    _pass_on(
-        Velocities(own.number, places, needed[places], own.chunk.velocity.take(places, axis=1), mass),
-        rounds,
-        messages,
-    )
+    chunk = own.chunk
+    colliders = Colliders(chunk.velocity, chunk.mass, chunk.species, chunk.state)
+    _pass_on(own.number, places, needed[places], colliders, places, rounds, messages)
     return messages
 
 
-def _pass_on(held: Velocities, rounds: Rounds, messages: Messages) -> None:
-    """Address each particle to the next round that needs it, or to its chunk."""
-    following = _NEXT_ROUND[held.rounds]
+def _packed(
+    chunk: int, places: np.ndarray, rounds: np.ndarray, source: Colliders, chosen: np.ndarray
+) -> Velocities:
+    def constant(values: np.ndarray) -> np.ndarray:
+        values = values[chosen] if len(values) > 1 else values
+        return values[:1].copy() if (values == values[:1]).all() else values
+
+    state = None if source.state is None else source.state[chosen]
+    velocity = source.velocity.take(chosen, axis=1)
+    return Velocities(chunk, places, rounds, velocity, constant(source.mass), constant(source.species), state)
+
+
+def _pass_on(
+    chunk: int,
+    places: np.ndarray,
+    needed: np.ndarray,
+    held: Colliders,
+    at: np.ndarray,
+    rounds: Rounds,
+    messages: Messages,
+) -> None:
+    """Address each particle to the next round that needs it, or to its chunk. They are `at` in `held`."""
+    following = _NEXT_ROUND[needed]
     for round_ in np.flatnonzero(np.bincount(following)).tolist():
         chosen, home = np.flatnonzero(following == round_), round_ == MOST_BLOCKS
-        mass = held.mass[:1] if home or len(held.mass) == 1 else held.mass[chosen]
-        part = Velocities(
-            held.chunk, held.places[chosen], held.rounds[chosen], held.velocity.take(chosen, axis=1), mass
-        )
-        address = returns_for(held.chunk) if home else velocities_for(round_, rounds.block[held.chunk])
+        source = held._replace(mass=held.mass[:1], species=held.species[:1]) if home else held
+        part = _packed(chunk, places[chosen], needed[chosen], source, at[chosen])
+        address = returns_for(chunk) if home else velocities_for(round_, rounds.block[chunk])
         messages.setdefault(address, []).append(part)
 
 
@@ -171,8 +193,13 @@ def scatter_between(
         np.concatenate([part.places for part in parts]),
         np.concatenate([part.rounds for part in parts]),
     )
-    velocity = np.concatenate([part.velocity for part in parts], axis=1)
-    mass = np.concatenate([np.broadcast_to(part.mass, len(part.places)) for part in parts])
+    states = [part.state for part in parts if part.state is not None]
+    held = Colliders(
+        np.concatenate([part.velocity for part in parts], axis=1),
+        np.concatenate([np.broadcast_to(part.mass, len(part.places)) for part in parts]),
+        np.concatenate([np.broadcast_to(part.species, len(part.places)) for part in parts]),
+        np.concatenate(states) if states else None,
+    )
     spans: dict[int, slice] = {}
     start = 0
     for part in parts:
@@ -191,13 +218,12 @@ def scatter_between(
         for sent in found
         for part in sent or ()
     ]
-    tally = lists.collide(lists.joined(renumbered), velocity, mass, parameters, info)
+    tally = lists.collide(lists.joined(renumbered), held, parameters, info)
 
     messages = Messages({counters_for(parts[0].chunk): lists.counted([tally], parameters, info)})
     needed &= ~np.uint16(1 << round_)
     for chunk, span in spans.items():
-        masses = mass[span][:1] if (mass[span] == mass[span.start]).all() else mass[span]
-        _pass_on(Velocities(chunk, places[span], needed[span], velocity[:, span], masses), rounds, messages)
+        _pass_on(chunk, places[span], needed[span], held, np.arange(span.start, span.stop), rounds, messages)
     return messages
 
 
@@ -206,4 +232,6 @@ def take_back(
 ) -> None:
     for part in (part for sent in returned for part in sent or ()):
         own.chunk.velocity[:, part.places] = part.velocity
+        if own.chunk.state is not None:
+            own.chunk.state[part.places] = part.state
     own.counters = sum(filter(None, counters), own.counters)

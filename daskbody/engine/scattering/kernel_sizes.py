@@ -1,17 +1,21 @@
-"""Kernel sizes: the distance to a particle's k-th nearest neighbour, searched for when it may have changed.
+"""Kernel sizes: the distance to a particle's k-th nearest neighbour of its own species.
 
 An overlap integrates to 1 whatever the two sizes, so a size that is a little off changes a rate only through
 the curvature of the density. A size therefore serves until its particle has crossed about half of it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S
 from daskbody.engine import trees
+from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import species
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels import neighbours
@@ -27,7 +31,7 @@ _TYPICAL = 0.3  # of the highest speed: the least that counts, since its neighbo
 def search(
     own: ChunkInStep,
     targets: np.ndarray,
-    ghosts: Tree,
+    ghosts: Ghosts | None,
     complete: bool,
     parameters: Parameters,
     info: StepInfo,
@@ -35,15 +39,28 @@ def search(
     """The sizes of `targets`. Unless the trees are `complete`, too few neighbours give a size of UNKNOWN."""
     assert parameters.scattering is not None
     sizes, count = np.empty(len(targets), np.float32), parameters.scattering.neighbours
-    edges = trees.group(own.tree, targets, neighbours.GROUP_SIZE, alike=True)
+    new_scratch = partial(
+        neighbours.new_search, count, parameters.period, info.first and not ghosts, complete
+    )
+    for code, places in species.places_by_species(own, targets, parameters).items():
+        home = species.own_tree_of(code, own, parameters, info)
+        others = ghosts.tree_of(code, parameters, info) if ghosts else trees.NO_TREE
+        sizes[places] = _sizes_in(home, others, targets[places], new_scratch, info.threads)
+    return sizes
+
+
+def _sizes_in(
+    home: Tree, ghosts: Tree, targets: np.ndarray, new_scratch: Callable[[], neighbours.Search], threads: int
+) -> np.ndarray:
+    sizes, edges = (
+        np.empty(len(targets), np.float32),
+        trees.group(home, targets, neighbours.GROUP_SIZE, alike=True),
+    )
 
     def fill(counter: np.ndarray) -> None:
-        scratch = neighbours.new_search(
-            count, parameters.period, info.first and ghosts is trees.NO_TREE, complete
-        )
-        neighbours.fill_sizes(counter, (own.tree, ghosts), targets, edges, scratch, sizes)
+        neighbours.fill_sizes(counter, (home, ghosts), targets, edges, new_scratch(), sizes)
 
-    share_counter(fill, len(targets), info.threads)
+    share_counter(fill, len(targets), threads)
     return sizes
 
 
@@ -62,7 +79,7 @@ def due(own: ChunkInStep, members: np.ndarray, time: float, info: StepInfo) -> n
 
 
 def refresh(
-    own: ChunkInStep, scatterers: np.ndarray, ghosts: Tree, parameters: Parameters, info: StepInfo
+    own: ChunkInStep, scatterers: np.ndarray, ghosts: Ghosts | None, parameters: Parameters, info: StepInfo
 ) -> None:
     """New sizes for those of the active `scatterers` that are due. All are, at the end of a top step."""
     chunk, targets = own.chunk, scatterers
@@ -96,7 +113,7 @@ def active_scatterers(own: ChunkInStep) -> np.ndarray:
 def first_guess(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     """Without ghosts a size can only come out too large, so it tells how far to look for them."""
     targets = active_scatterers(own)
-    set_sizes(own, targets, search(own, targets, trees.NO_TREE, info.alone, parameters, info), info)
+    set_sizes(own, targets, search(own, targets, None, info.alone, parameters, info), info)
 
 
 def outer_density(island: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
@@ -107,6 +124,6 @@ def outer_density(island: ChunkInStep, parameters: Parameters, info: StepInfo) -
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     density = np.full(len(chunk), np.nan, np.float32)
     if len(targets):
-        inner = search(island, targets, trees.NO_TREE, False, parameters, info).astype(np.float64)
+        inner = search(island, targets, None, False, parameters, info).astype(np.float64)
         density[targets] = np.maximum(chunk.kernel_size[targets].astype(np.float64) ** -3 - inner**-3, 0)
     return density

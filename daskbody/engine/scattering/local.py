@@ -13,10 +13,11 @@ import numpy as np
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import pairs as lists
-from daskbody.engine.scattering.pairs import Side
+from daskbody.engine.scattering import species
+from daskbody.engine.scattering.pairs import Colliders, Side
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map
-from daskbody.kernels.pairs import SAME_SET, Pairs, Scatterers, new_pairs, set_aside
+from daskbody.kernels.pairs import GROUP_SIZE, SAME_SET, Pairs, Scatterers, new_pairs, set_aside
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,15 @@ def side_of(own: ChunkInStep) -> Side:
 
 
 def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:
+    for members, groups in species.groups(own, targets, GROUP_SIZE, parameters, info):
+        _scatter_groups(own, members, groups, parameters, info)
+
+
+def _scatter_groups(
+    own: ChunkInStep, targets: np.ndarray, groups: np.ndarray, parameters: Parameters, info: StepInfo
+) -> None:
     chunk, side = own.chunk, side_of(own)
+    colliders = Colliders(chunk.velocity, chunk.mass, chunk.species, chunk.state)
 
     def scatter(found: Iterable[Pairs], start: int, stop: int) -> _Segment:
         segment = _Segment(start, stop, [], [])
@@ -43,9 +52,7 @@ def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters
             if stop - start < len(chunk):
                 aside = new_pairs(count)
                 owned = set_aside(pairs, count, start, stop, aside)
-            segment.tallies.append(
-                lists.collide(lists.head(pairs, owned), chunk.velocity, chunk.mass, parameters, info)
-            )
+            segment.tallies.append(lists.collide(lists.head(pairs, owned), colliders, parameters, info))
             if owned < count:
                 segment.waiting.append(lists.joined([lists.head(aside, count - owned)]))
         return segment
@@ -62,7 +69,7 @@ def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters
         return scatter(waiting, 0 if last else parts[0].start, len(chunk) if last else parts[-1].stop)
 
     tallies = []
-    for at_once in lists.segments(side, targets, parameters):
+    for at_once in lists.segments(targets, groups, parameters):
         segments = parallel_map(search, at_once, info.threads)
         while True:
             tallies += [tally for segment in segments for tally in segment.tallies]

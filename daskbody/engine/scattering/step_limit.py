@@ -1,30 +1,62 @@
 """The limit that scattering sets on the active particles' next steps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from daskbody.engine import trees
+from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import species
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels.pairs import GROUP_SIZE
 from daskbody.kernels.partners import new_candidates, widen_speed_ranges
 from daskbody.kernels.tree import Tree
 from daskbody.kernels.walk import new_walk
-from daskbody.physics.timestep import SHORTEST_PASSAGE, crossing_time, scattering_step
+from daskbody.physics.timestep import SHORTEST_PASSAGE, RateCeiling, crossing_time, scattering_step
+
+
+class _Side(NamedTuple):
+    """One species in one channel."""
+
+    species: int
+    partner: int
+    lighter: float  # the lighter of the two masses, over its own
+    ceiling: RateCeiling
 
 
 def limit_steps(
     own: ChunkInStep,
     scatterers: np.ndarray,
-    ghosts: Tree,
+    ghosts: Ghosts | None,
+    fastest: float,
+    parameters: Parameters,
+    info: StepInfo,
+) -> None:
+    """Each channel limits both of its species, so the one with the smaller kernel sets a pair's step."""
+    assert parameters.scattering is not None
+    by_species = species.places_by_species(own, scatterers, parameters)
+    for channel in parameters.scattering.channels:
+        for code, partner, lighter in channel.sides():
+            if code in by_species:
+                side = _Side(code, partner, lighter, channel.ceiling)
+                _limit_side(own, scatterers[by_species[code]], ghosts, side, fastest, parameters, info)
+
+
+def _limit_side(
+    own: ChunkInStep,
+    scatterers: np.ndarray,
+    ghosts: Ghosts | None,
+    side: _Side,
     fastest: float,
     parameters: Parameters,
     info: StepInfo,
 ) -> None:
     """Only the particles that the run's highest speed, `fastest`, would limit look at their partners."""
     assert parameters.scattering is not None
-    chunk, ceiling, accuracy = own.chunk, parameters.scattering.ceiling, parameters.scattering.step_accuracy
+    chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
     highest_rate = ceiling.between(0.0, 2 * fastest)
     longest = info.parent.duration if info.parent else parameters.longest_step
 
@@ -42,7 +74,12 @@ def limit_steps(
     )
     if not len(targets):
         return
-    speeds = _partner_speeds(own.tree, targets, ghosts, parameters.period, info.threads)
+    home, *partners = (
+        species.own_tree_of(code, own, parameters, info) for code in (side.species, side.partner)
+    )
+    if ghosts and len(ghosts.address):
+        partners.append(ghosts.tree_of(side.partner, parameters, info))
+    speeds = _partner_speeds(home, targets, partners, parameters.period, info.threads)
 
     def limit(span: tuple[int, int]) -> None:
         members, (slowest, highest) = targets[slice(*span)], speeds[:, slice(*span)]
@@ -54,11 +91,13 @@ def limit_steps(
     parallel_map(limit, ranges(len(targets), info.threads, 4096), info.threads)
 
 
-def _partner_speeds(home: Tree, targets: np.ndarray, ghosts: Tree, period: float, threads: int) -> np.ndarray:
+def _partner_speeds(
+    home: Tree, targets: np.ndarray, partners: list[Tree], period: float, threads: int
+) -> np.ndarray:
     """Rows of each target's lowest and highest speed relative to a partner, sampled or not."""
     speeds = np.repeat(np.array([[np.inf], [0]], np.float32), len(targets), axis=1)
     edges = trees.group(home, targets, GROUP_SIZE, alike=True)
-    for sources in (home, ghosts) if len(ghosts.mass) else (home,):
+    for sources in partners:
 
         def widen(counter: np.ndarray, sources: Tree = sources) -> None:
             widen_speed_ranges(

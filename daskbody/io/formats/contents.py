@@ -74,6 +74,7 @@ class Raw:
     component: np.ndarray | None = None  # in the run that wrote them
     softening: np.ndarray | None = None  # for an export
     potential: np.ndarray | None = None  # for an export, in (km/s)²
+    state: np.ndarray | None = None  # of a store with reactions
 
 
 @dataclass(frozen=True)

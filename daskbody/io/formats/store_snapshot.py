@@ -63,6 +63,7 @@ class _SnapshotReader:
                 component=_values(group, "component", rows),
                 softening=np.array([self.softening[name] for name in names])[which],
                 potential=_values(group, "potential", self.snapshot, rows) if has_potential else None,
+                state=_values(group, "state", self.snapshot, rows) if "state" in group else None,
             )
 
 

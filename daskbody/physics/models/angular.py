@@ -63,6 +63,8 @@ class AngularModel(Model):
     """A model given by dσ/dcos θ. A new one is a subclass that defines `differential`."""
 
     cutoff_angle: float  # rad
+    energy_loss: float = 0.0
+    identical: bool = True  # the two particles
 
     @abstractmethod
     def differential(self, speed: np.ndarray, turn: np.ndarray) -> np.ndarray:
@@ -77,20 +79,25 @@ class AngularModel(Model):
     def cross_sections(self, speed: np.ndarray) -> CrossSections:
         bins = Bins.split_at(0.0)
         t = bins.nodes
-        weights = np.array([np.ones_like(t), np.minimum(t, 2 - t), 1.5 * t * (2 - t)])
+        weights = np.array(
+            [np.ones_like(t), np.minimum(t, 2 - t) if self.identical else t, 1.5 * t * (2 - t)]
+        )
         parts = [np.einsum("dn,sn->ds", weights, block) for block in self._integrands(speed, bins)]
         return CrossSections(*np.concatenate(parts, axis=1))
 
     def tables(self) -> ScatteringTables:
         """Below the cut-off, ½ ∫ sin²θ dσ acts as σ_transfer, so the split leaves the viscosity alone.
 
-        The idea of the split is that of Arido, Fischer & Garny (arXiv:2410.07175).
+        Between unlike species it is ∫ (1 − cos θ) dσ, which leaves their drag alone. The idea of the split is
+        that of Arido, Fischer & Garny (arXiv:2410.07175).
         """
         bins = Bins.split_at(self.cutoff_angle)
         split = 2 * bins.first_rare
         sine2 = bins.nodes * (2 - bins.nodes)
         by_node = np.concatenate(list(self._integrands(SPEEDS, bins)))
-        small = np.einsum("sn,n->s", by_node[:, :split], sine2[:split])
+        small = np.einsum(
+            "sn,n->s", by_node[:, :split], (sine2 if self.identical else 2 * bins.nodes)[:split]
+        )
         large = np.einsum("sn,n->s", by_node[:, split:], sine2[split:])
         events = by_node[::ANGLE_STRIDE, split:]
         turns, cumulative = _angle_table(bins.edges[bins.first_rare :], events[:, ::2] + events[:, 1::2])
@@ -102,7 +109,7 @@ class AngularModel(Model):
             rare=large / _mean_sine2(turns, cumulative),
             turns=turns,
             cumulative=cumulative,
-            energy_loss=0.0,
+            energy_loss=float(self.energy_loss),
             lowest_speed=float(lowest),
             highest_speed=float(min(highest, SPEEDS[-1])),
         )

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from daskbody.config.scattering import FUNCTION, ScatteringSettings
+from daskbody.config.laws import FUNCTION, LawSettings
+from daskbody.config.scattering import ChannelSettings, ScatteringSettings
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.kernels.tables import SPEEDS, ScatteringTables
 from daskbody.physics.models.extremes import Frequent, Rare, SpeedDependence
@@ -12,46 +13,78 @@ from daskbody.physics.models.model import Model
 from daskbody.physics.models.tabulated import Tabulated
 from daskbody.physics.models.yukawa import Moller, Rutherford
 
-# Each definition in units of σ_transfer. The Yukawa laws are isotropic at rest, where the setting applies.
+# Each definition in units of the σ_transfer of identical particles. The Yukawa laws are isotropic at rest,
+# where the setting applies.
 _ISOTROPIC = {"total": 2.0, "transfer": 1.0, "viscosity": 2.0}
+_ISOTROPIC_UNLIKE = _ISOTROPIC | {"transfer": 2.0}
 _FORWARD = {"transfer": 1.0, "viscosity": 3.0}
 
 
-def build_tables(settings: ScatteringSettings) -> ScatteringTables | None:
+def build_tables(settings: LawSettings) -> ScatteringTables | None:
     """What the scattering kernel reads, or None for collisionless dark matter."""
     model = build_model(settings)
     return model.tables() if model else None
 
 
-def build_model(settings: ScatteringSettings) -> Model | None:
+def build_channel_tables(settings: ScatteringSettings) -> tuple[ScatteringTables | None, ...]:
+    """Those of each of its [[scattering.channels]]."""
+    tables = []
+    for index, channel in enumerate(settings.channels):
+        try:
+            tables.append(build_tables(channel))
+        except InputError as error:
+            raise InputError(
+                f"scattering.channels.{index}: {str(error).replace('scattering.table', 'table')}"
+            ) from None
+    return tuple(tables)
+
+
+def _identical(settings: LawSettings) -> bool:
+    return not isinstance(settings, ChannelSettings) or settings.identical
+
+
+def _definitions(settings: LawSettings) -> dict[str, float]:
+    if settings.model == "frequent":
+        return _FORWARD
+    return _ISOTROPIC if _identical(settings) else _ISOTROPIC_UNLIKE
+
+
+def build_model(settings: LawSettings) -> Model | None:
     """None for collisionless dark matter, which a cross-section of zero also is."""
     if settings.model == "none" or (settings.sigma and settings.sigma[1] == 0):
         return None
     if settings.model == "table":
         return _users_law(settings)
+    loss, identical = settings.energy_loss or 0.0, _identical(settings)
     extreme = Frequent if settings.model == "frequent" else Rare
     if settings.table:
         # An isotropic law's dσ/dcos θ is its σ_transfer.
         table = _users_law(settings)
-        return extreme(1.0, table.forward, settings.energy_loss or 0.0, table.speed_range())
+        return extreme(1.0, table.forward, loss, table.speed_range(), identical)
     assert settings.sigma
     definition, value = settings.sigma
-    transfer = value / (_FORWARD if settings.model == "frequent" else _ISOTROPIC)[definition]
+    transfer = value / _definitions(settings)[definition]
     if settings.model in ("frequent", "rare"):
-        return extreme(transfer, _speed_dependence(settings), settings.energy_loss or 0.0)
+        return extreme(transfer, _speed_dependence(settings), loss, identical=identical)
     assert settings.velocity_scale and settings.cutoff_angle is not None
     law = Rutherford if settings.model == "rutherford" else Moller
-    return law(2 * transfer, settings.velocity_scale, cutoff_angle=settings.cutoff_angle)
+    return law(
+        2 * transfer,
+        settings.velocity_scale,
+        cutoff_angle=settings.cutoff_angle,
+        energy_loss=loss,
+        identical=identical,
+    )
 
 
-def _speed_dependence(settings: ScatteringSettings) -> SpeedDependence | None:
+def _speed_dependence(settings: LawSettings) -> SpeedDependence | None:
     if settings.velocity_scale is None:
         return None
     assert settings.alpha is not None and settings.beta is not None
     return SpeedDependence(settings.velocity_scale, settings.alpha, settings.beta)
 
 
-def _users_law(settings: ScatteringSettings) -> Tabulated:
+def _users_law(settings: LawSettings) -> Tabulated:
     from daskbody.physics.models.from_csv import TableLaw, read_law
     from daskbody.physics.models.from_function import sample_law
 
@@ -74,7 +107,14 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
         below=settings.below_table or "warn",
         above=settings.above_table or "stop",
         cutoff_angle=settings.cutoff_angle or 0.0,
+        energy_loss=settings.energy_loss or 0.0,
+        identical=_identical(settings),
     )
+    if not law.identical and rows[0].largest_turn() == 1:
+        raise InputError(
+            f"{source} ends at cos θ = 0, as the folded law of identical particles does. Between unlike "
+            "species, give the angles down to cos θ = -1."
+        )
     if sigma_column:
         law = law.scaled(2 / _in_transfer_units(source, sigma_column, settings))
     elif settings.model != "table" or settings.table_sigma:
@@ -91,9 +131,9 @@ def _users_law(settings: ScatteringSettings) -> Tabulated:
     return _normalised(law, source, has_unit, *settings.sigma) if settings.sigma else law
 
 
-def _in_transfer_units(source: str, column: str, settings: ScatteringSettings) -> float:
+def _in_transfer_units(source: str, column: str, settings: LawSettings) -> float:
     """The σ of a table without angles, over the σ_transfer of the model that it stands for."""
-    ratios = _FORWARD if settings.model == "frequent" else _ISOTROPIC
+    ratios = _definitions(settings)
     named = column.partition("_")[2] or settings.table_sigma or (settings.sigma and settings.sigma[0])
     if named in ratios:
         return ratios[named]

@@ -26,10 +26,11 @@ class SpeedDependence:
 
 @dataclass(frozen=True)
 class _Extreme(Model):
-    sigma_transfer: float  # where the dependence is 1
+    sigma_transfer: float  # of identical particles, where the dependence is 1
     dependence: Callable[[np.ndarray], np.ndarray] | None = None
     energy_loss: float = 0.0
     known_speeds: tuple[float, float] = (0.0, np.inf)
+    identical: bool = True  # the two particles
 
     def speed_range(self) -> tuple[float, float]:
         return self.known_speeds
@@ -67,7 +68,7 @@ class Rare(_Extreme):
 
     def cross_sections(self, speed: np.ndarray) -> CrossSections:
         transfer = self._transfer(speed)
-        return CrossSections(2 * transfer, transfer, 2 * transfer)
+        return CrossSections(2 * transfer, transfer if self.identical else 2 * transfer, 2 * transfer)
 
     def tables(self) -> ScatteringTables:
         return self._tables(frequent=0, rare=2)

@@ -12,7 +12,7 @@ class CrossSections(NamedTuple):
     """The three definitions, per unit mass, in kpc²/Msun."""
 
     total: np.ndarray  # ∫ dσ
-    transfer: np.ndarray  # ∫ (1 − |cos θ|) dσ
+    transfer: np.ndarray  # ∫ (1 − |cos θ|) dσ; between unlike species, ∫ (1 − cos θ) dσ
     viscosity: np.ndarray  # 1.5 ∫ sin²θ dσ
 
 
