@@ -12,8 +12,8 @@ from daskbody.engine.expansion import Expansion
 from daskbody.engine.gravity.mesh import Mesh, default_side
 from daskbody.engine.scattering.channels import Channel, make_channels
 from daskbody.kernels.interaction import Law
-from daskbody.physics.external.host import Host, build_hosts
 from daskbody.kernels.tables import ScatteringTables
+from daskbody.physics.external.host import Host, build_hosts
 from daskbody.physics.timestep import RateCeiling
 
 if TYPE_CHECKING:
@@ -31,10 +31,11 @@ class ScatteringParameters:
     step_accuracy: float
     beam: int | None = None  # a component whose particles pass through each other: Molière's test particles
     counted: int = 0  # how many `ScatteringSettings.channel_names` there are
+    own: int | None = None  # the species of the first channel, if that is the model of [scattering] itself
 
     @property
     def law(self) -> Law:
-        """That of the first channel, which is [scattering]'s own if that has a cross-section."""
+        """That of the first channel."""
         return self.channels[0].law
 
     @property
@@ -127,6 +128,9 @@ def make_parameters(
         {DARK_MATTER, *settings.species},
     )
     if channels:
+        has_own_law = (
+            tables is not None and DARK_MATTER in species and (tables.frequent.any() or tables.rare.any())
+        )
         scattering = ScatteringParameters(
             channels=channels,
             sampled=settings.pairs == "sampled",
@@ -134,6 +138,7 @@ def make_parameters(
             step_accuracy=settings.step_accuracy,
             beam=beam,
             counted=len(settings.channel_names),
+            own=species.index(DARK_MATTER) if has_own_law else None,
         )
     return Parameters(
         supports=tuple(

@@ -21,6 +21,11 @@ def box_settings(
     }
 
 
+def constant_rate(definition: str, kappa: float) -> dict[str, Any]:
+    """The settings of a law with σ g = `kappa`, in cm²/g km/s, at all speeds well above 1 km/s."""
+    return {f"sigma_{definition}": f"{kappa} cm^2/g", "velocity_scale": "1 km/s", "alpha": -1}
+
+
 def directions(count: int, random: np.random.Generator) -> np.ndarray:
     vectors = random.normal(size=(count, 3))
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

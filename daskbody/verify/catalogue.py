@@ -35,6 +35,10 @@ PROBLEMS = (
     Problem("cutoff", "relaxation does not depend on the angle at which a law is split"),
     Problem("own-law", "a Rutherford law from a table or a function acts as the built-in one"),
     Problem("cooling", "a dissipative gas cools at the analytic rate, and its books balance"),
+    Problem("two-species", "drift and temperature between two species decay at the exact rates"),
+    Problem(
+        "two-states", "reactions follow their exact decay, end at the Boltzmann value, and keep the books"
+    ),
     Problem("orbits", "circular orbits stay circular in each external potential"),
     Problem("periodic-forces", "tree and mesh give the forces of Ewald summation"),
     Problem("pancake", "a plane wave collapses as Zel'dovich's solution says"),

@@ -1,5 +1,7 @@
 """Scatters a chunk's active dark matter off the analytic hosts, and limits its next steps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S
@@ -20,8 +22,10 @@ _FASTEST_PARTNER = 4.0  # dispersions. A partner may be twice as fast before its
 def scatter_off_hosts(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     """For the steps that have just ended. An island has met the hosts in its own steps already."""
     assert parameters.scattering is not None
+    if parameters.scattering.own is None:
+        return
     chunk, active = own.chunk, own.active
-    members = active[np.array(parameters.dark_matter)[chunk.species[active]] & (chunk.mass[active] > 0)]
+    members = active[(chunk.species[active] == parameters.scattering.own) & (chunk.mass[active] > 0)]
     pieces = [members[start : start + _PIECE] for start in range(0, len(members), _PIECE)]
     if own.number < info.chunks and (info.duration or info.ends_all_steps):
         for host in parameters.hosts:
@@ -53,6 +57,8 @@ def _scatter(
 
     parallel_map(scatter, range(len(pieces)), info.threads)
     counted = Counters.of_tallies(list(tallies), info.duration, settings.step_accuracy)
+    if settings.counted:
+        counted = replace(counted, channel_scatterings=(counted.scatterings,) + (0,) * (settings.counted - 1))
     return counted + Counters.of_host_gains(gains.sum(axis=0))
 
 
