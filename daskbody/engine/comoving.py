@@ -31,7 +31,14 @@ def _comoving(channel: Channel, a: float) -> Channel:
     if reactions:
         sigma = np.array([comoving_tables(tables._replace(rare=row), a).rare for row in reactions.sigma])
         reactions = reactions._replace(sigma=sigma, kick_velocity=a * reactions.kick_velocity)
-    return Channel.of(channel.species, channel.mass_ratio, comoving_tables(tables, a), reactions, channel.rows, channel.law.drag_only)
+    return Channel.of(
+        channel.species,
+        channel.mass_ratio,
+        comoving_tables(tables, a),
+        reactions,
+        channel.rows,
+        channel.law.drag_only,
+    )
 
 
 def parameters_of_step(parameters: Parameters, now: Clock) -> Parameters:
@@ -68,7 +75,12 @@ def physical_counters(counters: Counters, parameters: Parameters, now: Clock) ->
     """Those of one step."""
     a2 = _mean_scale_factor(parameters, now) ** 2
     safe_step = counters.safe_step and counters.safe_step * a2
-    return replace(counters, dissipated_energy=counters.dissipated_energy / a2, reaction_energy=counters.reaction_energy / a2, safe_step=safe_step)
+    return replace(
+        counters,
+        dissipated_energy=counters.dissipated_energy / a2,
+        reaction_energy=counters.reaction_energy / a2,
+        safe_step=safe_step,
+    )
 
 
 def physical_statistics(totals: Statistics, parameters: Parameters) -> Statistics:

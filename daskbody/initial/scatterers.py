@@ -20,7 +20,7 @@ class _Members(NamedTuple):
 
     species: str
     entry: str
-    count: int
+    particles: int
     particle_mass: float
 
 
@@ -82,7 +82,7 @@ def _check_ratio(setting: str, channel: ChannelSettings, first: _Members, second
         raise InputError(
             f"{setting}.mass_ratio is {channel.mass_ratio:g}, but a particle of {first.species} has "
             f"{found:.4g} times the mass of one of {second.species}. One scattering serves both only if the "
-            f"two ratios agree. For the same total masses, use {round(first.count * excess):,} particles of "
-            f"{first.species} in {first.entry} (now {first.count:,}), or {round(second.count / excess):,} of "
-            f"{second.species} in {second.entry} (now {second.count:,})."
+            f"two ratios agree. For the same total masses, use {round(first.particles * excess):,} particles of "
+            f"{first.species} in {first.entry} (now {first.particles:,}), or {round(second.particles / excess):,} of "
+            f"{second.species} in {second.entry} (now {second.particles:,})."
         )

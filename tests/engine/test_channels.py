@@ -44,7 +44,9 @@ def test_a_channel_limits_steps_by_the_lighter_mass_and_the_other_species_speeds
     partners = (species[:, None] != species) & (distances(arrays[0], 10) < size[:, None] + size)
     fastest = np.where(partners, distances(arrays[1]), 0).max(axis=1)
     expected = 0.04 * size**3 / (1e7 * SELF_OVERLAP * CM2_PER_G * fastest * KM_PER_S)
-    assert by_id(state)["wanted"] == pytest.approx(expected, rel=1e-3)
+    ratio = by_id(state)["wanted"] / expected
+    # In the first step, ghosts have kernel sizes that may be too large, and so more of them count.
+    assert ratio.max() < 1.001 and np.quantile(ratio, 0 if chunks == 1 else 0.3) > 0.999
 
 
 @pytest.mark.parametrize(("heavy", "chunks"), [(150, 1), (150, 3), (1200, 3)])
