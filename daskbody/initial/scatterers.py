@@ -23,6 +23,10 @@ class _Members(NamedTuple):
     particles: int
     particle_mass: float
 
+    def instead(self, factor: float) -> str:
+        count = round(self.particles * factor)
+        return f"{count:,} particles of {self.species} in {self.entry} (now {self.particles:,})"
+
 
 def check_scatterers(config: Config, sources: Sequence[Source], counts: Mapping[str, int]) -> None:
     scattering = config.scattering
@@ -82,7 +86,6 @@ def _check_ratio(setting: str, channel: ChannelSettings, first: _Members, second
         raise InputError(
             f"{setting}.mass_ratio is {channel.mass_ratio:g}, but a particle of {first.species} has "
             f"{found:.4g} times the mass of one of {second.species}. One scattering serves both only if the "
-            f"two ratios agree. For the same total masses, use {round(first.particles * excess):,} particles of "
-            f"{first.species} in {first.entry} (now {first.particles:,}), or {round(second.particles / excess):,} of "
-            f"{second.species} in {second.entry} (now {second.particles:,})."
+            f"two ratios agree. For the same total masses, use {first.instead(excess)}, or "
+            f"{second.instead(1 / excess)}."
         )

@@ -41,7 +41,7 @@ def settings(scattering, heavy=300, light=900, end=0.04):
     [
         (
             {"channels": [CHANNEL | {"mass_ratio": 2}]},
-            "450 particles of heavy in initial.0 .* or 600 of light",
+            "450 particles of heavy in initial.0 .* or 600 particles of light",
         ),
         ({"channels": [CHANNEL | {"species": ["heavy", "lihgt"]}]}, "lihgt, which has no particles"),
         ({"channels": [CHANNEL | {"species": "heavy"}]}, "needs two names"),
