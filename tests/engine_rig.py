@@ -24,7 +24,9 @@ def hernquist_positions(rng, count, scale=10.0):
     return directions(rng, count) * (scale * root / (1 - root))[:, None]
 
 
-def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=None, **settings):
+def begin(
+    position, velocity, mass, *, chunks=1, threads=1, species=0, executor=None, drag_only=False, **settings
+):
     """Species 0 is dark matter, and 1 is stars. A particle's id is its row."""
     count = len(position)
     settings["time"] = {"end": "1 Gyr"} | settings.get("time", {})
@@ -35,6 +37,7 @@ def begin(position, velocity, mass, *, chunks=1, threads=1, species=0, executor=
         build_tables(loaded.scattering),
         None,
         build_channel_tables(loaded.scattering),
+        drag_only=drag_only,
     )
     mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
     batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
@@ -98,3 +101,27 @@ def overlap_integral(d, h_a, h_b, points=200):
     z, r = np.meshgrid(h_a * (2 * edges - 1), h_a * edges)
     density = spline(np.hypot(z, r), h_a) * spline(np.hypot(z - d, r), h_b)
     return (2 * np.pi * r * density).mean() * 2 * h_a**2
+
+
+def plummer(rng, count, mass, scale):
+    """Positions and velocities in equilibrium, at rest at the origin (Aarseth, Hénon & Wielen 1974)."""
+    radius = scale / np.sqrt((0.98 * rng.random(count)) ** (-2 / 3) - 1)
+    trial = rng.random(40 * count)
+    share = trial[0.1 * rng.random(40 * count) < trial**2 * (1 - trial**2) ** 3.5][:count]
+    position = directions(rng, count) * radius[:, None]
+    velocity = directions(rng, count) * (share * np.sqrt(2 * G * mass / np.hypot(radius, scale)))[:, None]
+    return position - position.mean(axis=0), velocity - velocity.mean(axis=0)
+
+
+def direct_energy(position, velocity, mass, softening):
+    """Kinetic energy about the centre of mass, and potential energy by summation."""
+    mass = np.broadcast_to(mass, len(position))
+    relative = velocity - np.average(velocity, axis=0, weights=mass)
+    _, potential = direct_field(position, mass, softening, range(len(position)))
+    return (mass * (relative**2).sum(axis=1)).sum() / 2, (mass * potential).sum() / 2
+
+
+def assert_bitwise_equal(a, b):
+    for name, array in by_id(a).items():
+        np.testing.assert_array_equal(array, by_id(b)[name], err_msg=name)
+    assert (a.counters, a.statistics) == (b.counters, b.statistics)

@@ -22,11 +22,16 @@ class Counters:
     above_table: int = 0
     growth_energy: float = 0.0  # done on the particles by external potentials that grow
     island_updates: int = 0  # those of `particle_updates` that were made inside islands
+    island_splits: int = 0  # likewise
     host_energy: float = 0.0  # gained from analytic hosts, by scattering and dynamical friction
     host_momentum: tuple[float, ...] = (0.0, 0.0, 0.0)
     expansion_energy: float = 0.0  # gained from the expansion of the universe
     reaction_energy: float = 0.0  # released by reactions
     channel_scatterings: tuple[int, ...] = ()  # by `ScatteringSettings.channel_names`; empty for none yet
+
+    @property
+    def slow_splits(self) -> int:
+        return self.splits - self.island_splits
 
     def __add__(self, other: "Counters") -> "Counters":
         return Counters(
@@ -39,6 +44,7 @@ class Counters:
             self.above_table + other.above_table,
             self.growth_energy + other.growth_energy,
             self.island_updates + other.island_updates,
+            island_splits=self.island_splits + other.island_splits,
             host_energy=self.host_energy + other.host_energy,
             host_momentum=tuple(map(operator.add, self.host_momentum, other.host_momentum)),
             expansion_energy=self.expansion_energy + other.expansion_energy,

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from daskbody.kernels.tree import Tree
 # A refitted tree is right but grows slower as its particles mix. They are sorted anew once it has served
 # about as much work as sorting costs. Work is counted in gravity's interactions, never timed.
 UPDATE_WORK = 700
-_SORT_WORK = 140
+_SORT_WORK = 250  # for each particle
+_SORT_OVERHEAD = 2000  # particles' worth
 _LARGE = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
 _CHANGING = ("velocity", "acceleration", "potential", "step", "wanted", "state")  # in place, later on
 _NOTHING = Counters()
@@ -60,7 +61,7 @@ def drift(
             return_freed_memory()
     time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
     expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
-    worn = time > 0 and expected_work > _SORT_WORK * len(chunk)
+    worn = time > 0 and expected_work > _SORT_WORK * (len(chunk) + _SORT_OVERHEAD)
     if arrived or leaving is not None or worn or not len(chunk.links):
         cube = info.decomposition.cube if info.chunks > 1 else None
         chunk = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
@@ -83,7 +84,7 @@ def drift(
 
 def _expected_active(chunk: Chunk, info: StepInfo) -> int:
     """From a sample, by the steps that the particles want."""
-    if info.longest_active == 1:
+    if info.longest_active == 1 or len(chunk) < _SORT_OVERHEAD / 4:
         return len(chunk)
     stride = len(chunk) // 1024 + 1
     return stride * int(
@@ -118,11 +119,17 @@ def _positions(parts: Sequence[Chunk], time: float, period: float, threads: int)
 
 def _moved_copy(chunk: Chunk, time: float, threads: int) -> Chunk:
     """In the old order, and not wrapped: the old tree still serves."""
-    arrays = chunk.arrays()
-    changing = [name for name in _CHANGING if name in arrays]
-    copies = parallel_map(np.copy, [arrays[name] for name in changing], threads if len(chunk) > 16384 else 1)
-    arrays.update(zip(changing, copies, strict=True), position=_positions([chunk], time, 0.0, threads)[0])
-    return Chunk(**arrays, links=chunk.links, work_since_sort=chunk.work_since_sort)
+    changing = [name for name in _CHANGING if getattr(chunk, name) is not None]
+    new = {name: np.empty_like(getattr(chunk, name)) for name in ("position", *changing)}
+
+    def move(span: tuple[int, int]) -> None:
+        old = chunk.position, chunk.velocity, chunk.acceleration
+        leapfrog.drift_positions(*old, time, *span, new["position"], 0, np.zeros((2, 3)))
+        for name in changing:
+            new[name][..., span[0] : span[1]] = getattr(chunk, name)[..., span[0] : span[1]]
+
+    parallel_map(move, ranges(len(chunk), threads), threads)
+    return Chunk(**(vars(chunk) | new))
 
 
 def sorted_copy(
@@ -190,10 +197,10 @@ def with_tree(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo)
         chunk,
         velocity,
         parameters.opening_angle,
-        info.run_particles,
+        info.run.particles,
         info.total_mass,
         threads,
-        parameters.cut(info.run_particles),
+        parameters.cut(info.run.particles),
     )
     if scattering:
         tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.step, longest, threads)
@@ -211,6 +218,5 @@ def _growth_energy(chunk: Chunk, parameters: Parameters, info: StepInfo) -> floa
 
 def finished(own: ChunkInStep) -> Chunk:
     work = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
-    return replace(
-        own.chunk, work_since_sort=work, outcome=Outcome(own.counters, own.partners, own.island_cost)
-    )
+    outcome = Outcome(own.counters, own.partners, own.island_cost)
+    return Chunk(**(vars(own.chunk) | {"work_since_sort": work, "outcome": outcome}))

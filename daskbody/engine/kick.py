@@ -3,6 +3,7 @@
 import numpy as np
 
 from daskbody.core.constants import KM_PER_S, SPLINE_SUPPORT
+from daskbody.engine.chunk import wrapped
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.parameters import Parameters
@@ -53,7 +54,7 @@ def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     def close(span: tuple[int, int]) -> None:
         members, part = own.active[slice(*span)], field[slice(*span)]
         if external:
-            position = chunk.position.take(members, axis=1).T
+            position = wrapped(chunk.position.take(members, axis=1), parameters.period).T
             part[:, :3] += external.acceleration(position) / constant
         leapfrog.close_steps(members, part, constant, chunk.step, top_step, state)
         if parameters.fixed_step:
@@ -75,7 +76,7 @@ def _want_gravity_steps(
     elif parameters.tidal_rule:
         if chunk.outer_tidal is not None:
             field[:, TIDAL] += chunk.outer_tidal[members]
-        rule = step_rule(parameters.gravity_constant(info.now.time), accuracy, info.run_particles)
+        rule = step_rule(parameters.gravity_constant(info.now.time), accuracy, info.run.particles)
         leapfrog.tidal_steps(members, field, rule, chunk.wanted)
     else:
         acceleration, softening = (

@@ -61,6 +61,7 @@ class Parameters:
     seed: int = 0
     tidal_rule: bool = False  # steps follow the tidal field and close passes, and not the acceleration
     dark_matter: tuple[bool, ...] = ()  # by species: whose central density the run follows
+    stops_at_density: bool = False
     hosts: tuple[Host, ...] = ()  # the external potentials that scatter or cause friction
     mesh_side: int | None = None  # None: by the number of particles
     expansion: Expansion | None = None
@@ -90,8 +91,14 @@ class Parameters:
 
     @property
     def allows_islands(self) -> bool:
-        """Only the tidal rule sees to it that what pulls hard on a fast particle is fast too."""
-        return not self.fixed_step and (self.tidal_rule or not self.gravity)
+        """Only where slow particles see fast ones coming, and so are fast themselves when they meet.
+
+        The tidal rule sees to that. So does the limit on crossing a kernel, in a run without gravity that
+        has no longest step.
+        """
+        if self.gravity:
+            return self.finds_passes
+        return not self.fixed_step and (self.scattering is None or self.longest_step == np.inf)
 
     def gravity_constant(self, time: float) -> float:
         return G * self.scale_factor(time)
@@ -156,6 +163,7 @@ def make_parameters(
         seed=config.seed,
         mesh_side=gravity.mesh,
         expansion=Expansion.of(config, species),
+        stops_at_density=config.time.stop_at_density is not None,
         tidal_rule=gravity.step_rule == "tidal",
         dark_matter=tuple(name in dark or dark.isdisjoint(species) for name in species),
     )

@@ -13,6 +13,7 @@ from daskbody.engine.counters import Counters, Outcome
 from daskbody.engine.domains.decomposition import Decomposition, WorkSample, cut, sample_work
 from daskbody.engine.hosts.friction import bound_sums
 from daskbody.engine.hosts.satellite import Satellite
+from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.state import IslandCosts, State, WantedSteps
 from daskbody.engine.statistics import Sums
@@ -60,9 +61,11 @@ def _wanted_steps(chunk: Chunk, info: StepInfo) -> WantedSteps:
 
     found = parallel_map(count, ranges(len(chunk), info.threads), info.threads)
     candidates = [(step if (step := float(chunk.wanted[at])) > 0 else 0.0, at) for at, _ in found if at >= 0]
-    bins = sum((bins for _, bins in found), np.zeros(1, np.int64))
-    used = bins.nonzero()[0]
-    counts = tuple(zip(_BIN_STEPS[used].tolist(), bins[used].tolist(), strict=True))
+    counts: tuple[tuple[float, int], ...] = ()
+    if found and not (info.parent and slow_step.too_few_to_nest(info.particles)):
+        bins = sum((bins for _, bins in found[1:]), found[0][1])
+        used = bins.nonzero()[0]
+        counts = tuple(zip(_BIN_STEPS[used].tolist(), bins[used].tolist(), strict=True))
     if not candidates:
         return WantedSteps(counts=counts)
     return WantedSteps(min(candidates)[0], int(chunk.id[min(candidates)[1]]), counts)
@@ -143,8 +146,6 @@ def _decomposition(state: State, reports: Sequence[Report], info: StepInfo) -> D
 
 
 def _island_costs(old: IslandCosts, costs: Sequence[float], info: StepInfo) -> IslandCosts:
-    if not costs:
-        return IslandCosts(0.0, old.largest_share) if old.cost_per_gyr else old
-    return IslandCosts(
-        max(costs) / info.duration, max(costs) / sum(costs) if len(costs) > 1 else old.largest_share
-    )
+    too_long = 1.02 * old.too_long if old.too_long and old.too_long < info.now.top_step else None
+    largest_share = max(costs) / sum(costs) if len(costs) > 1 else old.largest_share
+    return IslandCosts(max(costs) / info.duration if costs else 0.0, largest_share, too_long)

@@ -59,6 +59,7 @@ class IslandCosts:
 
     cost_per_gyr: float = 0.0  # of the costliest, in particle updates
     largest_share: float = 0.0  # its share of all their cost, when there last were several
+    too_long: float | None = None  # Gyr: longer slow steps scattered them too strongly; it grows again
 
 
 @dataclass(frozen=True)

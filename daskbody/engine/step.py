@@ -1,5 +1,6 @@
 """Takes a run from one state to the next, with one graph for each step."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +33,7 @@ def advance(executor: Executor, state: State, next_output: float) -> State:
         state = _with_capped_softening(executor, state)
         clock = top_step.opened(state, next_output)
     elif clock.at_output:
-        clock = clock.opened(next_output, parameters.longest_step)
+        clock = clock.opened(next_output, math.inf if state.parent else parameters.longest_step)
     wanted = state.wanted
     if wanted.shortest is not None and wanted.shortest < clock.top_step / TICKS:
         raise RunError(
@@ -41,14 +42,27 @@ def advance(executor: Executor, state: State, next_output: float) -> State:
             "gravity.softening, a shorter time.max_step or a fixed time.step, and check the input's units."
         )
     longest = satellite.longest_step(state.satellite, state.parameters, clock.time)
+    return _slow_step(executor, state, clock, longest)
+
+
+def _slow_step(executor: Executor, state: State, clock: Clock, longest: float) -> State:
+    """A step with islands is taken again, shorter, if it turns out too long for them.
+
+    A fast particle scatters off slow ones for the whole step, and may have met others than it set out from.
+    """
     while True:
         chosen = slow_step.choose(state, clock, longest)
         try:
-            return _step(executor, state, clock, clock.advanced(chosen.length), islands=chosen.islands)
+            new = _step(executor, state, clock, clock.advanced(chosen.length), islands=chosen.islands)
         except IslandOverrun:
             if state.parent:
                 raise
             longest = chosen.length / 4
+            continue
+        if not chosen.islands or new.counters.slow_splits == state.counters.slow_splits:
+            return new
+        del new
+        state = replace(state, islands=replace(state.islands, too_long=0.6 * chosen.length))
 
 
 def first_forces(executor: Executor, state: State) -> State:

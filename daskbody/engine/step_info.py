@@ -46,8 +46,9 @@ class StepInfo:
         return sum(self.decomposition.particles)
 
     @property
-    def run_particles(self) -> int:
-        return self.parent.run_particles if self.parent else self.particles
+    def run(self) -> "StepInfo":
+        """The step of the whole run, which is this one unless it is inside an island."""
+        return self.parent.run if self.parent else self
 
     @property
     def duration(self) -> float:

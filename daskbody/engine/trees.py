@@ -26,7 +26,7 @@ NO_TREE = Tree(
 )
 # A node's margin over its radius, by its number of particles. It is about two particle spacings: a step is
 # hardly ever set by a pass that begins further away.
-_MARGINS = np.append(np.cbrt(20 / np.maximum(np.arange(512), 1)), 0.0)
+_MARGINS = np.append(np.cbrt(16 / np.maximum(np.arange(512), 1)), 0.0)
 
 
 def bottom_up(links: np.ndarray, fit: Callable[[np.ndarray], None], threads: int) -> None:
@@ -60,9 +60,10 @@ def fit(
     by_node = np.empty((nodes, 6)), np.empty((nodes, 3)), np.empty((nodes, MOMENTS), np.float32)
     by_particle = chunk.position, velocity, chunk.mass, chunk.support, chunk.kernel_size
     tree = Tree(chunk.links, *by_node, np.zeros((nodes, 3), np.float32), *by_particle)
-    # Few particles make lumpy nodes and cost little, so they get a narrower angle.
+    # Few particles make lumpy nodes and cost little, so they get a narrower angle and a wider margin.
     angle = (opening_angle or 1.0) * min(max((particles / 25_000) ** 0.5, 0.3), 1.0)
-    bottom_up(tree.links, lambda nodes: moments.fit_moments(tree, nodes, angle, mass, _MARGINS), threads)
+    margins = _MARGINS * min(max(100_000 / max(particles, 1), 1.0) ** 0.1, 1.2)
+    bottom_up(tree.links, lambda nodes: moments.fit_moments(tree, nodes, angle, mass, margins), threads)
     if cut:
         _open_within_cut(tree.moments, cut)
     return tree

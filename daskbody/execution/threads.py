@@ -14,7 +14,12 @@ import numpy as np
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-_this_thread = threading.local()
+
+class _ThreadTime(threading.local):
+    seconds = 0.0
+
+
+_this_thread = _ThreadTime()
 
 
 @functools.cache
@@ -25,15 +30,15 @@ def _pool(threads: int, _process: int) -> tuple[ThreadPoolExecutor, threading.Se
 
 def threaded_seconds() -> float:
     """How long the calling thread has so far spent in work that more threads would have shared."""
-    return getattr(_this_thread, "seconds", 0.0)
+    return _this_thread.seconds
 
 
 def parallel_map(function: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int) -> list[Result]:
     """`[function(piece) for piece in pieces]`, on this thread and any idle helpers. It must not nest."""
     start = time.perf_counter()
     alone = threads == 1 or len(pieces) < 2
-    results = [function(piece) for piece in pieces] if alone else _with_helpers(function, pieces, threads)
-    _this_thread.seconds = threaded_seconds() + time.perf_counter() - start
+    results = list(map(function, pieces)) if alone else _with_helpers(function, pieces, threads)
+    _this_thread.seconds += time.perf_counter() - start
     return results
 
 
@@ -69,6 +74,18 @@ def _with_helpers(function: Callable[[Piece], Result], pieces: Sequence[Piece], 
     return results
 
 
+def per_thread(make: Callable[[], Result]) -> Callable[[], Result]:
+    """`make`, called only once in each thread: for the scratch arrays of a kernel."""
+    made = threading.local()
+
+    def get() -> Result:
+        if not hasattr(made, "value"):
+            made.value = make()
+        return made.value
+
+    return get
+
+
 def share_counter(work: Callable[[np.ndarray], Result], particles: int, threads: int) -> list[Result]:
     """Call `work` once on each thread, with an atomic counter from which its kernel takes the next piece."""
     return parallel_map(work, [np.zeros(1, np.int64)] * max(min(threads, particles // 256), 1), threads)
@@ -76,6 +93,7 @@ def share_counter(work: Callable[[np.ndarray], Result], particles: int, threads:
 
 def ranges(length: int, threads: int, shortest: int = 16384) -> list[tuple[int, int]]:
     """Pieces for work whose result does not depend on the cuts. They start at multiples of 16."""
-    pieces = min(max(threads, 16), length // shortest) if threads > 1 else 1
-    size = max(-(-length // (16 * max(pieces, 1))), 1) * 16
+    if threads == 1 or length < 2 * shortest:
+        return [(0, length)] if length else []
+    size = -(-length // (16 * min(max(threads, 16), length // shortest))) * 16
     return [(start, min(start + size, length)) for start in range(0, length, size)]

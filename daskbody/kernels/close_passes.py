@@ -11,41 +11,76 @@ import numpy as np
 
 from .field import dot
 from .jit import inline
-from .lanes import Lanes, estimate_rsqrt
+from .lanes import Lanes, estimate_rsqrt, maximum, where
 
 
 class PassLimits(NamedTuple):
+    """For the pairs of a system of many particles. Heavier ones get stricter limits."""
+
     tidal: bool  # whether the tidal field is wanted
     orbit: np.float32  # G/c², where a step covers at most c radians of an orbit; 0 finds no passes
-    flyby: np.float32  # K: in the middle of a step, a pair is at least K times its relative path apart
+    flyby: np.float32  # K² − ¼: in the middle of a step, a pair is at least K times its relative path apart
+    ordinary_mass: np.float32  # the heaviest for which these hold
     negligible: np.float32  # a node with less mass over size, per squared speed, cannot matter
 
 
-NO_LIMITS = PassLimits(False, np.float32(0), np.float32(1), np.float32(0))
+NO_LIMITS = PassLimits(False, np.float32(0), np.float32(0), np.float32(1), np.float32(0))
 TIDAL_ALONE = NO_LIMITS._replace(tidal=True)  # for sources without velocities
+_LARGE_NODE = np.float32(30)  # ordinary masses
+_STRICTEST_ORBIT = np.float32(16)
 
 
 @inline
-def pair_rate(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits: PassLimits) -> Lanes:
+def limits_for(mass: np.float32, limits: PassLimits) -> PassLimits:
+    """The few pairs with a large share of all mass shape the result one by one, and cost little.
+
+    Steps shrink with the fourth root of that share. A flyby's impulse is right to about 0.06/K².
+    """
+    stricter = np.sqrt(mass / limits.ordinary_mass) if mass > limits.ordinary_mass else np.float32(1)
+    orbit = limits.orbit * min(stricter, _STRICTEST_ORBIT)
+    return PassLimits(limits.tidal, orbit, limits.flyby * stricter, limits.ordinary_mass, limits.negligible)
+
+
+@inline
+def pair_terms(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits: PassLimits) -> Lanes:
+    """For `pair_rate`. `mass` is M, that of both particles, and g is the rate of change of d."""
+    inverse = estimate_rsqrt(r2 + 0.5 * support * support)
+    inverse2 = inverse * inverse
+    return (
+        (-0.5 * dot(d, g)) * inverse2,
+        (limits.flyby * dot(g, g)) * inverse2,
+        (limits.orbit * mass * inverse) * inverse2,
+    )
+
+
+@inline
+def pair_rate(lead: Lanes, flyby: Lanes, orbit: Lanes) -> Lanes:
     """Solves s² = (K² g² + G M/(c² s)) Δt² for 1/Δt. The first term limits a flyby, the second an orbit.
 
-    s² = |d + g Δt/2|² + (K support)² is the pair's softened distance in the middle of the step, g is the rate
-    of change of d, and `mass` is M, that of both particles. The 1/s is taken to first order in Δt.
+    s² = |d + g Δt/2|² + support²/2 is the pair's softened distance in the middle of the step. The 1/s is
+    taken to first order in Δt.
     """
-    k2 = limits.flyby * limits.flyby
-    inverse = estimate_rsqrt(r2 + k2 * support * support)
-    inverse2 = inverse * inverse
-    lead = (-0.5 * dot(d, g)) * inverse2
-    orbit = (limits.orbit * mass * inverse) * inverse2
-    square = lead * lead + ((k2 - np.float32(0.25)) * dot(g, g)) * inverse2 + orbit
+    square = lead * lead + (flyby + orbit)
     scale = estimate_rsqrt(square)
     return lead + scale * (square + (0.5 * lead * orbit) * scale)
 
 
 @inline
-def node_rate(g: Lanes, inverse_distance: Lanes, limits: PassLimits) -> Lanes:
-    """The flyby of a whole node, as if it came head on."""
-    return dot(g, g) * estimate_rsqrt(dot(g, g)) * inverse_distance * (limits.flyby + np.float32(0.5))
+def node_flyby(mass: Lanes, size: Lanes, speed2: np.float32, limits: PassLimits) -> Lanes:
+    """How many steps a node must stay away, as if it came head on; 0 if it cannot matter.
+
+    `mass` is that of the node and a target. A large part of the system always matters: all its particles pull
+    the same way, so that errors add up.
+    """
+    lightness = estimate_rsqrt(maximum(mass * (1 / limits.ordinary_mass), 1.0))
+    steps = 0.7 + np.sqrt(limits.flyby) * estimate_rsqrt(lightness)  # about ½ + K
+    matters = (mass > size * (limits.negligible * speed2)) | (mass > _LARGE_NODE * limits.ordinary_mass)
+    return where(matters, steps, 0.0)
+
+
+@inline
+def node_rate(g: Lanes, inverse_distance: Lanes, flyby: Lanes) -> Lanes:
+    return dot(g, g) * estimate_rsqrt(dot(g, g)) * (inverse_distance * flyby)
 
 
 @inline

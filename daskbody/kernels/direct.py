@@ -1,6 +1,7 @@
 """The pull of single particles on one target, and their close passes.
 
 A group copies the particles of its near leaves into blocks of one register, in float32 about its centre.
+The arithmetic is cut into short loops, which a processor overlaps far better than one long chain.
 The few pairs that are softened, or too close for that precision, are done again from the tree itself.
 """
 
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .close_passes import PassLimits, pair_rate
+from .close_passes import PassLimits, pair_rate, pair_terms
 from .field import PAIR_RATE, Target, add_sums, aligned, separation, squared
 from .jit import inline
 from .lane_type import REGISTER, WIDTH
@@ -37,13 +38,16 @@ _MASS, _SUPPORT, _VELOCITY, _BLOCK = (k * REGISTER for k in (3, 4, 5, 8))  # in 
 
 class Blocks(NamedTuple):
     values: np.ndarray  # float32; a lane without a particle is massless and far away, and its support is NaN
+    scratch: np.ndarray  # float32: four registers for each listed block, from one loop to the next
     first: np.ndarray  # int32, by block: its first particle
     listed: np.ndarray  # int32: the blocks that one target sums
     close: np.ndarray  # int32: those of them with a close pair
 
 
 def new_blocks() -> Blocks:
-    return Blocks(aligned(_BLOCKS * _BLOCK), *np.empty((3, _BLOCKS + WIDTH), np.int32))
+    return Blocks(
+        aligned(_BLOCKS * _BLOCK), aligned(_BLOCKS * 4 * REGISTER), *np.empty((3, _BLOCKS + WIDTH), np.int32)
+    )
 
 
 @inline
@@ -92,13 +96,35 @@ def _added(sums: Lanes, d: Lanes, depth: Lanes, pull: Lanes) -> Lanes:
 
 
 @inline
-def _raised(
-    rates: Lanes, values: np.ndarray, at: int, d: Lanes, r2: Lanes, target: Target, limits: PassLimits
-) -> Lanes:
-    """The highest rate, with those of one more block. An r² of NaN does not count."""
+def _terms(values: np.ndarray, at: int, d: Lanes, r2: Lanes, target: Target, limits: PassLimits) -> Lanes:
+    """Those of `pair_terms` for one block. An r² of NaN does not count."""
     g, mass = separation(values, at + _VELOCITY, REGISTER, target.velocity), load_register(values, at + _MASS)
     support = maximum(target.support, load_register(values, at + _SUPPORT))
-    return maximum(pair_rate(d, g, r2, mass + target.mass, support, limits), rates)
+    return pair_terms(d, g, r2, mass + target.mass, support, limits)
+
+
+@inline
+def _keep(scratch: np.ndarray, k: int, vector: Lanes) -> None:
+    for axis in range(3):
+        store(scratch, (4 * k + axis) * REGISTER, vector[axis])
+
+
+@inline
+def _kept(scratch: np.ndarray, k: int) -> Lanes:
+    at = 4 * k * REGISTER
+    return (
+        load_register(scratch, at),
+        load_register(scratch, at + REGISTER),
+        load_register(scratch, at + 2 * REGISTER),
+    )
+
+
+@inline
+def heaviest_in(blocks: Blocks, length: int) -> np.float32:
+    heaviest = splat_register(np.float32(0))
+    for block in range(length):
+        heaviest = maximum(load_register(blocks.values, block * _BLOCK + _MASS), heaviest)
+    return largest(heaviest)
 
 
 @inline
@@ -113,30 +139,38 @@ def add_particles(
     split: Split | None,
 ) -> None:
     """Add the listed blocks. No pair with r² above `close2` is softened."""
-    values, zero, close_blocks = blocks.values, splat_register(np.float32(0)), 0
-    sums, rates = (zero, zero, zero, zero), zero
+    values, scratch, close_blocks = blocks.values, blocks.scratch, 0
+    rates = zero = splat_register(np.float32(0))
+    sums = zero, zero, zero, zero
+    for k in range(listed):
+        d = separation(values, np.int64(blocks.listed[k]) * _BLOCK, REGISTER, target.place)
+        r2 = squared(d)
+        _keep(scratch, k, d)
+        store(scratch, (4 * k + 3) * REGISTER, where(r2 <= close2, 0.0, rsqrt(r2)))
+        blocks.close[np.uint64(close_blocks)] = blocks.listed[k]
+        close_blocks += count(r2 <= close2) > 0
     passing = listed if split is None else 0  # the blocks in which close passes are looked for
     for k in range(listed):
-        at = np.int64(blocks.listed[k]) * _BLOCK
-        d = separation(values, at, REGISTER, target.place)
-        r2 = squared(d)
-        blocks.close[close_blocks] = blocks.listed[k]
-        close_blocks += count(r2 <= close2) > 0
-        inverse = where(r2 <= close2, 0.0, rsqrt(r2))
-        mass = load_register(values, at + _MASS)
+        d, inverse = _kept(scratch, k), load_register(scratch, (4 * k + 3) * REGISTER)
+        mass = load_register(values, np.int64(blocks.listed[k]) * _BLOCK + _MASS)
         if split is None:
             sums = _added(sums, d, mass * inverse, mass * inverse * (inverse * inverse))
         else:
-            depth, pull = point_terms(r2, inverse, split)
+            depth, pull = point_terms(squared(d), inverse, split)
             sums = _added(sums, d, mass * depth, mass * pull)
+            _keep(scratch, passing, d)
+            store(scratch, (4 * passing + 3) * REGISTER, inverse)
             blocks.listed[passing] = blocks.listed[k]
-            passing += count(may_pass(r2, split)) > 0
+            passing += count(may_pass(squared(d), split)) > 0
 
-    for k in range(passing if limits.orbit > 0 else 0):
-        at = np.int64(blocks.listed[k]) * _BLOCK
-        d = separation(values, at, REGISTER, target.place)
-        r2 = squared(d)
-        rates = _raised(rates, values, at, d, where(r2 <= close2, np.nan, r2), target, limits)
+    if limits.orbit > 0:
+        for k in range(passing):
+            d, far = _kept(scratch, k), load_register(scratch, (4 * k + 3) * REGISTER) > 0
+            at = np.int64(blocks.listed[k]) * _BLOCK
+            _keep(scratch, k, _terms(values, at, d, where(far, squared(d), np.nan), target, limits))
+        for k in range(passing):
+            lead, flyby, orbit = _kept(scratch, k)
+            rates = maximum(pair_rate(lead, flyby, orbit), rates)
 
     for k in range(close_blocks):
         at, first = np.int64(blocks.close[k]) * _BLOCK, np.int64(blocks.first[blocks.close[k]])
@@ -156,6 +190,7 @@ def add_particles(
                 depth, pull = depth - mass * mesh_depth, pull - mass * mesh_pull
             sums = _added(sums, d, where(close, depth, 0.0), where(close, pull, 0.0))
             if limits.orbit > 0:
-                rates = _raised(rates, values, at, d, where(close, r2, np.nan), target, limits)
+                lead, flyby, orbit = _terms(values, at, d, where(close, r2, np.nan), target, limits)
+                rates = maximum(pair_rate(lead, flyby, orbit), rates)
     add_sums(field, sums)
     field[PAIR_RATE] = max(field[PAIR_RATE], largest(rates))

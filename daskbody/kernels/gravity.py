@@ -1,7 +1,8 @@
 """The tree walk of gravity, which also finds the close passes.
 
 One walk serves a group of nearby targets. It lists the nodes that are far from the whole group, and the
-leaves that are not. Each target then takes a leaf's moments if it may, and else its particles.
+leaves that are not. The most distant nodes become one series. Each target takes a near leaf's moments if it
+may, and else its particles.
 """
 
 from typing import Any, NamedTuple
@@ -9,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import multipoles
-from .close_passes import PassLimits, node_rate, orbit_rate
+from .close_passes import PassLimits, limits_for, node_flyby, node_rate, orbit_rate
 from .counter import fetch_and_increment
-from .direct import MOST_LEAVES, Blocks, add_particles, copy_leaf, new_blocks
-from .field import DEFLECTION, NODE_RATE, Target, separation
+from .direct import MOST_LEAVES, Blocks, add_particles, copy_leaf, heaviest_in, new_blocks
+from .expansion import add_series, expand, new_series
+from .field import DEFLECTION, NODE_RATE, Target, separation, squared
 from .jit import inline, kernel
 from .lane_type import REGISTER, WIDTH
 from .lanes import (
     Lanes,
-    convert,
     count,
     estimate_rsqrt,
     largest,
@@ -25,7 +26,6 @@ from .lanes import (
     maximum,
     splat_register,
     store,
-    where,
 )
 from .multipoles import LIST_SIZE, ROW, NodeList, add_far_nodes, add_near_leaves, new_node_list
 from .short_range import Split
@@ -50,13 +50,17 @@ from .tree import (
 )
 from .walk import Walk, begin_walk, new_walk, node_offsets, pop_nodes, push_children, unfinished
 
-GROUP_SIZE = 100  # particles, if all are active
+GROUP_SIZE = 128  # particles, if all are active
+_DISTANT = 4.0  # half-diagonals of a group: nodes beyond act through a series about its centre
+_FEWEST_FOR_SERIES = 12  # targets
 _PRECISION = 1e-3  # of a group's size: float32 about its centre is too coarse for a node that is nearer
 _EXACT = np.float32(20)  # times that: the separation of particles that are nearer is taken in float64
 _SAMPLE = 32  # particles whose velocities give a group's dispersion
 
 
 class Workspace(NamedTuple):
+    distant: NodeList
+    series: np.ndarray
     far: NodeList
     near: NodeList
     opened: np.ndarray  # the places in `near` of the leaves that one target opens
@@ -71,11 +75,20 @@ class _Group(NamedTuple):
     nearest: np.float32  # no node within this distance is taken by its moments
     velocity: Any  # the mean, in float32
     speed2: np.float32  # the mean squared speed of its particles relative to one another
+    heaviest: np.float32  # of its members
     shift: Vector  # of a periodic image, whose `box` has it already
 
 
 def new_workspace() -> Workspace:
-    return Workspace(new_node_list(), new_node_list(), np.empty(ROW, np.int32), new_blocks(), new_walk())
+    return Workspace(
+        new_node_list(),
+        new_series(),
+        new_node_list(),
+        new_node_list(),
+        np.empty(ROW, np.int32),
+        new_blocks(),
+        new_walk(),
+    )
 
 
 @inline
@@ -105,7 +118,8 @@ def new_group(home: Tree, members: np.ndarray) -> _Group:
         x, y, z = x + own[0], y + own[1], z + own[2]
     mean = np.float32(x / len(members)), np.float32(y / len(members)), np.float32(z / len(members))
     nearest, speed2 = np.float32(_PRECISION * max(box[1])), np.float32(squares / max(stop - start - 1, 1))
-    return _Group(members, box, largest_of(home.support, members), nearest, mean, speed2, (0.0, 0.0, 0.0))
+    support, heaviest = largest_of(home.support, members), np.float32(largest_of(home.mass, members))
+    return _Group(members, box, support, nearest, mean, speed2, heaviest, (0.0, 0.0, 0.0))
 
 
 @inline
@@ -116,7 +130,9 @@ def _moved(point: Vector, shift: Vector, sign: float) -> Vector:
 @inline
 def shifted(group: _Group, shift: Vector) -> _Group:
     box = _moved(group.box[0], shift, 1.0), group.box[1]
-    return _Group(group.members, box, group.support, group.nearest, group.velocity, group.speed2, shift)
+    return _Group(
+        group.members, box, group.support, group.nearest, group.velocity, group.speed2, group.heaviest, shift
+    )
 
 
 @inline
@@ -167,10 +183,36 @@ def _fetch_motion(tree: Tree, nodes: NodeList, at: int, group: _Group, limits: P
     store(nodes.values, multipoles.VELOCITY + ROW + at, y)
     store(nodes.values, multipoles.VELOCITY + 2 * ROW + at, z)
     store(nodes.values, multipoles.SMOOTHING2 + at, smoothing * smoothing)
-    least = maximum(radius, support) * (limits.negligible * group.speed2)
-    matters = load_register(nodes.values, multipoles.MASS + at) > least
-    store(nodes.values, multipoles.MATTERS + at, where(matters, splat_register(np.float32(1)), 0.0))
+    mass = load_register(nodes.values, multipoles.MASS + at) + group.heaviest
+    store(
+        nodes.values, multipoles.FLYBY + at, node_flyby(mass, maximum(radius, support), group.speed2, limits)
+    )
     return radius, opening, support
+
+
+@inline
+def _complete_nodes(
+    home: Tree, tree: Tree, group: _Group, length: int, limits: PassLimits, nodes: NodeList, field: np.ndarray
+) -> None:
+    """Fetch the listed nodes, and let them limit the steps as seen from the nearest point of the group."""
+    _fetch_multipoles(tree, nodes, length)
+    if limits.orbit == 0:
+        return
+    rate = per_speed = closest = splat_register(np.float32(0))
+    for at in range(0, length, REGISTER):
+        _, opening, _ = _fetch_motion(tree, nodes, at, group, limits)
+        x, y, z = separation(nodes.values, at, ROW, (0.0, 0.0, 0.0))
+        inverse = estimate_rsqrt(maximum(outside_squared(x, y, z, group.box[1]), opening * opening))
+        g = separation(nodes.values, multipoles.VELOCITY + at, ROW, group.velocity)
+        flyby = load_register(nodes.values, multipoles.FLYBY + at)
+        rate, per_speed = maximum(node_rate(g, inverse, flyby), rate), maximum(inverse * flyby, per_speed)
+        closest = maximum(inverse, closest)
+    of_mean, of_speed, inverse_distance = largest(rate), largest(per_speed), largest(closest)
+    for k in range(len(group.members)):
+        (vx, vy, vz), mean = _velocity_of(home, group.members[k]), group.velocity
+        own_speed = np.sqrt(squared((vx - mean[0], vy - mean[1], vz - mean[2])))
+        orbit = orbit_rate(np.float32(home.mass[group.members[k]]), inverse_distance, limits)
+        field[k, NODE_RATE] = max(field[k, NODE_RATE], of_mean, own_speed * of_speed, orbit)
 
 
 @inline
@@ -179,38 +221,30 @@ def _sum_far(
     tree: Tree,
     group: _Group,
     length: int,
+    as_series: bool,
     limits: PassLimits,
-    nodes: NodeList,
+    work: Workspace,
     field: np.ndarray,
     split: Split | None,
 ) -> None:
-    _fetch_multipoles(tree, nodes, length)
-    rate = closest = splat_register(np.float32(0))
-    for at in range(0, length if limits.orbit > 0 else 0, REGISTER):
-        _, opening, _ = _fetch_motion(tree, nodes, at, group, limits)
-        x, y, z = separation(nodes.values, at, ROW, (0.0, 0.0, 0.0))
-        inverse = estimate_rsqrt(maximum(outside_squared(x, y, z, group.box[1]), opening * opening))
-        g = separation(nodes.values, multipoles.VELOCITY + at, ROW, group.velocity)
-        rate = maximum(
-            node_rate(g, inverse * load_register(nodes.values, multipoles.MATTERS + at), limits), rate
-        )
-        closest = maximum(inverse, closest)
-    highest, inverse_distance = largest(rate), largest(closest)
+    nodes = work.distant if as_series else work.far
+    _complete_nodes(home, tree, group, length, limits, nodes, field)
+    change = expand(nodes.values, length, limits.orbit > 0, work.series) if as_series else np.float32(0)
     for k in range(len(group.members)):
         target = _target(home, group.members[k], False, group)
-        add_far_nodes(nodes, length, target, limits, field[k], split)
-        field[k, NODE_RATE] = max(
-            field[k, NODE_RATE], highest, orbit_rate(target.mass, inverse_distance, limits)
-        )
+        if as_series:
+            add_series(work.series, change, target, field[k])
+        else:
+            add_far_nodes(nodes, length, target, limits, field[k], split)
 
 
 @inline
 def _complete_leaves(
     tree: Tree, group: _Group, length: int, limits: PassLimits, work: Workspace
-) -> tuple[float, float]:
-    """Returns the largest support in the listed leaves, and their largest mean particle mass."""
+) -> tuple[np.float32, np.float32]:
+    """Returns the largest support in the listed leaves, and the largest particle mass."""
     leaves = work.near
-    widest = heaviest = splat_register(np.float32(0))
+    widest = splat_register(np.float32(0))
     _fetch_multipoles(tree, leaves, length)
     for at in range(0, length, REGISTER):
         radius, opening, support = _fetch_motion(tree, leaves, at, group, limits)
@@ -219,8 +253,7 @@ def _complete_leaves(
         store(leaves.values, multipoles.OPENING2 + at, limit * limit)
         store(leaves.labels, multipoles.FIRST + at, first)
         store(leaves.labels, multipoles.STOP + at, first + inside)
-        mean_mass = load_register(leaves.values, multipoles.MASS + at) / convert(inside, np.float32)
-        widest, heaviest = maximum(support, widest), maximum(mean_mass, heaviest)
+        widest = maximum(support, widest)
     block = 0
     for k in range(length):
         first_particle, stop = leaves.labels[multipoles.FIRST + k], leaves.labels[multipoles.STOP + k]
@@ -229,7 +262,7 @@ def _complete_leaves(
             tree, np.int64(first_particle), np.int64(stop), group.box[0], limits, work.blocks, block
         )
     leaves.labels[multipoles.BLOCK + length] = block
-    return largest(widest), largest(heaviest)
+    return largest(widest), heaviest_in(work.blocks, block)
 
 
 @inline
@@ -255,7 +288,8 @@ def _sum_near(
                 blocks.listed[listed], blocks.listed[listed + 1] = first_block[leaf], first_block[leaf] + 1
                 listed += first_block[leaf + np.uint64(1)] - first_block[leaf]
         close = np.float32(1.001) * max(widest, target.support) + _EXACT * group.nearest
-        add_particles(tree, blocks, listed, close * close, target, limits, field[k], split)
+        own_limits = limits_for(max(target.mass, partner_mass), limits)
+        add_particles(tree, blocks, listed, close * close, target, own_limits, field[k], split)
         deflection = (target.mass + partner_mass) / (target.support * group.speed2)
         field[k, DEFLECTION] = deflection if deflection > field[k, DEFLECTION] else field[k, DEFLECTION]
         particles += listed * REGISTER
@@ -274,7 +308,10 @@ def walk_group(
     split: Split | None,
 ) -> int:
     """The test is that of `must_open`, for 16 nodes. A pruned node cannot be opened, and need not be."""
-    far = near = interactions = 0
+    distant = far = near = interactions = 0
+    series2 = np.inf
+    if split is None and len(group.members) >= _FEWEST_FOR_SERIES:
+        series2 = _DISTANT * _DISTANT * squared(group.box[1])
     walk = begin_walk(work.walk)
     while unfinished(tree, walk):
         index, present = pop_nodes(tree, walk)
@@ -291,13 +328,19 @@ def walk_group(
         parent = close & (gather_column(tree.links, index, SKIP) > index + 1)
         leaf = (close ^ parent) & (gather_column(tree.links, index, COUNT) > 0)
         push_children(tree, walk, index, parent)
-        far = _add_to_list(work.far, far, index, place, present ^ parent ^ leaf)
+        accepted = present ^ parent ^ leaf
+        beyond = accepted & (squared(place) > series2)
+        distant = _add_to_list(work.distant, distant, index, place, beyond)
+        far = _add_to_list(work.far, far, index, place, accepted ^ beyond)
         near = _add_to_list(work.near, near, index, place, leaf)
 
         more = unfinished(tree, walk)
-        if far >= (LIST_SIZE if more else 1):
-            _sum_far(home, tree, group, far, limits, work.far, field, split)
-            far, interactions = 0, interactions + far * len(group.members)
+        for as_series in (True, False):
+            length = distant if as_series else far
+            if length >= (LIST_SIZE if more else 1):
+                _sum_far(home, tree, group, length, as_series, limits, work, field, split)
+                distant, far = (0, far) if as_series else (distant, 0)
+                interactions += length * (_FEWEST_FOR_SERIES if as_series else len(group.members))
         if near >= (MOST_LEAVES - WIDTH if more else 1):
             interactions += _sum_near(home, tree, own, group, near, limits, work, field, split)
             near, interactions = 0, interactions + near * len(group.members)

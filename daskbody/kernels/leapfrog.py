@@ -17,6 +17,7 @@ from .lane_type import WIDTH
 from .lanes import lane_numbers, largest, load_where, maximum, minimum, smallest, splat, where
 from .tree import Vector
 
+_STRONG = 30  # negligible deflections: a pair that can make more is always resolved
 BINS_PER_OCTAVE = 8
 BINS = 256 * BINS_PER_OCTAVE  # a positive float32's bin is its exponent and three more bits
 
@@ -137,8 +138,8 @@ def tidal_steps(active: np.ndarray, field: np.ndarray, rule: StepRule, wanted: n
         tidal = np.sqrt(rule.orbit * field[k, TIDAL])
         if tidal > 0:
             tidal += min(max(field[k, TIDAL_CHANGE] / (4 * field[k, TIDAL]), -tidal / 2), tidal)
-        pair, cap = np.float64(field[k, PAIR_RATE]), tidal * field[k, DEFLECTION] / rule.negligible
-        rate = max(field[k, NODE_RATE], cap if cap < pair else pair)
+        pair, importance = np.float64(field[k, PAIR_RATE]), field[k, DEFLECTION] / rule.negligible
+        rate = max(field[k, NODE_RATE], min(pair, tidal * importance) if importance < _STRONG else pair)
         wanted[active[k]] = 1 / (rule.km_per_s * (rate if rate > tidal else tidal))
 
 

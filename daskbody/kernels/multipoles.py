@@ -30,8 +30,9 @@ from .shuffles import append
 
 LIST_SIZE = 512  # nodes: a list stays in the first-level cache
 ROW = LIST_SIZE + 3 * WIDTH
-# The rows of a list. The distances of opening and of smoothing are squared.
-PLACE, MASS, QUADRUPOLE, SPREAD, INVERSE, OPENING2, SMOOTHING2, MATTERS, VELOCITY, ROWS = (
+# The rows of a list. The distances of opening and of smoothing are squared,
+# and FLYBY is as from `node_flyby`.
+PLACE, MASS, QUADRUPOLE, SPREAD, INVERSE, OPENING2, SMOOTHING2, FLYBY, VELOCITY, ROWS = (
     k * ROW for k in (0, 3, 4, 10, 11, 12, 13, 14, 15, 18)
 )
 NODE, FIRST, STOP, BLOCK = (k * ROW for k in range(4))
@@ -47,6 +48,18 @@ def new_node_list() -> NodeList:
 
 
 @inline
+def quadrupole_at(rows: np.ndarray, at: int) -> Lanes:
+    at += QUADRUPOLE
+    diagonal = load_register(rows, at), load_register(rows, at + ROW), load_register(rows, at + 2 * ROW)
+    return (
+        *diagonal,
+        load_register(rows, at + 3 * ROW),
+        load_register(rows, at + 4 * ROW),
+        load_register(rows, at + 5 * ROW),
+    )
+
+
+@inline
 def _add_multipoles(
     rows: np.ndarray, length: int, target: Target, field: np.ndarray, split: Split | None
 ) -> float:
@@ -57,15 +70,7 @@ def _add_multipoles(
             if not count(load_register(rows, INVERSE + at) > 0):
                 continue
         dx, dy, dz = separation(rows, at, ROW, target.place)
-        xx, yy = load_register(rows, QUADRUPOLE + at), load_register(rows, QUADRUPOLE + ROW + at)
-        zz, xy = (
-            load_register(rows, QUADRUPOLE + 2 * ROW + at),
-            load_register(rows, QUADRUPOLE + 3 * ROW + at),
-        )
-        xz, yz = (
-            load_register(rows, QUADRUPOLE + 4 * ROW + at),
-            load_register(rows, QUADRUPOLE + 5 * ROW + at),
-        )
+        xx, yy, zz, xy, xz, yz = quadrupole_at(rows, at)
         qx, qy, qz = xx * dx + xy * dy + xz * dz, xy * dx + yy * dy + yz * dz, xz * dx + yz * dy + zz * dz
         inverse = load_register(rows, INVERSE + at)
         inverse2, monopole = inverse * inverse, load_register(rows, MASS + at) * inverse
@@ -154,7 +159,7 @@ def _add_leaves_to_step_rule(
         tidal += load_register(rows, MASS + at) * smooth * (smooth * smooth)
         change += _tidal_change(rows, at, d, g, where(r2 > least2, smooth, 0.0))
         inverse = load_register(rows, INVERSE + at)
-        rate = maximum(node_rate(g, inverse * load_register(rows, MATTERS + at), limits), rate)
+        rate = maximum(node_rate(g, inverse, load_register(rows, FLYBY + at)), rate)
         closest = maximum(inverse, closest)
     field[TIDAL] += total(tidal)
     field[TIDAL_CHANGE] -= 3 * total(change)

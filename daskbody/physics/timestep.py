@@ -30,30 +30,27 @@ def _negligible(constant: float, accuracy: float, particles: int) -> float:
     return _NEGLIGIBLE_DEFLECTION * accuracy / _USUAL_ACCURACY / constant if particles > _MANY else 0.0
 
 
-def _over_angle2(constant: float, angle: float, accuracy: float, particles: int) -> float:
-    """Few particles cost little and their single orbits matter, so they take up to 4 times the steps."""
-    angle *= min(max((particles / _MANY) ** 0.25, 0.25), 1.0)
+def _over_angle2(constant: float, angle: float, accuracy: float) -> float:
     return constant * _USUAL_ACCURACY / (accuracy * angle**2)
 
 
 @functools.lru_cache(maxsize=8)
-def pass_limits(constant: float, accuracy: float, particles: int) -> PassLimits:
+def pass_limits(constant: float, accuracy: float, particles: int, mass: float) -> PassLimits:
     """For the tree walk of a run with this constant of gravity. A node's limit is crude, so fewer count."""
-    k = (0.25 + _FLYBY * _USUAL_ACCURACY / accuracy) ** 0.5
-    limits = (
-        _over_angle2(constant, _ORBIT_ANGLE, accuracy, particles),
-        k,
-        10 * _negligible(constant, accuracy, particles),
+    return PassLimits(
+        True,
+        np.float32(_over_angle2(constant, _ORBIT_ANGLE, accuracy)),
+        np.float32(_FLYBY * _USUAL_ACCURACY / accuracy),
+        np.float32(mass / _MANY or np.inf),
+        np.float32(30 * _negligible(constant, accuracy, particles)),
     )
-    orbit, flyby, negligible = map(np.float32, limits)
-    return PassLimits(True, orbit, flyby, negligible)
 
 
 def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
+    """Few particles cost little and their single orbits matter, so they take up to 4 times the steps."""
+    angle = _TIDAL_ANGLE * min(max((particles / _MANY) ** 0.25, 0.25), 1.0)
     return StepRule(
-        _over_angle2(constant, _TIDAL_ANGLE, accuracy, particles),
-        _negligible(constant, accuracy, particles),
-        KM_PER_S,
+        _over_angle2(constant, angle, accuracy), _negligible(constant, accuracy, particles), KM_PER_S
     )
 
 

@@ -101,10 +101,10 @@ def _summary(progress: Progress) -> str:
     parts = [f"{progress.time:.4g} of {progress.end:.4g} Gyr"]
     if progress.seconds_left:
         parts.append(f"{duration(progress.seconds_left)} left")
+    if progress.energy_error is not None and not math.isnan(progress.energy_error):
+        parts.append(f"energy error {progress.energy_error:+.1e}")
     if progress.central_density is not None and progress.central_dispersion is not None:
         parts.append(
             f"centre {progress.central_density:.2e} Msun/kpc^3 at {progress.central_dispersion:.3g} km/s"
         )
-    if progress.energy_error is not None and not math.isnan(progress.energy_error):
-        parts.append(f"energy error {progress.energy_error:+.1e}")
     return ", ".join(parts)

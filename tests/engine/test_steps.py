@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from engine_rig import NO_GRAVITY, begin, by_id, evolve, hernquist_positions
+from engine_rig import NO_GRAVITY, assert_bitwise_equal, begin, by_id, evolve, hernquist_positions
 
 from daskbody.core.constants import KM_PER_S, G
 from daskbody.core.errors import RunError
@@ -77,12 +77,6 @@ def test_strong_interactions_are_split_and_still_conserve(model, sigma):
     assert evolve(executor, start, end.counters.safe_step).counters.splits == 0
 
 
-def assert_bitwise_equal(a, b):
-    for name, array in by_id(a).items():
-        np.testing.assert_array_equal(array, by_id(b)[name], err_msg=name)
-    assert (a.counters, a.statistics) == (b.counters, b.statistics)
-
-
 @pytest.mark.parametrize("chunks", [1, 3])
 def test_threads_do_not_change_a_bit(chunks):
     one, three = (evolve(*halo(40_000, chunks=chunks, threads=n, scattering=FREQUENT), 0.002) for n in (1, 3))
@@ -94,7 +88,6 @@ def test_a_step_leaves_its_input_alone_and_a_saved_state_goes_on_alike(chunks):
     executor, state = halo(chunks=chunks, scattering=RARE)
     state = step.advance(executor, state, 0.02)
     assert not state.clock.synchronised
-    assert state.decomposition.islands
     direct = evolve(executor, state, 0.02)
     copies = [Persisted(held.key, from_arrays(to_arrays(held.payload))) for held in state.chunks]
     restored = from_checkpoint(executor, state.parameters, json.loads(json.dumps(to_json(state))), copies)
@@ -124,7 +117,7 @@ def test_each_step_is_the_longest_power_of_two_that_gadgets_rule_allows():
 
 
 def test_chunks_share_the_work_evenly_as_particles_move():
-    state = evolve(*halo(8000, chunks=5, time={"max_step": "0.02 Gyr"}), 0.06)
+    state = evolve(*halo(8000, "acceleration", chunks=5, time={"max_step": "0.02 Gyr"}), 0.06)
     assert sum(state.decomposition.particles) == 8000
     assert max(state.decomposition.work) < 1.1 * np.mean(state.decomposition.work)
 

@@ -96,6 +96,12 @@ def test_an_energy_error_that_bulk_motion_hides_is_still_reported(tmp_path):
         "scattering": {"model": "rare", "sigma_total": "1e-3 cm^2/g"},
         "time": {"end": "0.1 Gyr", "step": "0.02 Gyr"},
     }
-    with pytest.warns(daskbody.AccuracyWarning, match="their bulk motion or orbit"):
+    with pytest.warns(daskbody.AccuracyWarning, match="the energy error is"):
         data = daskbody.run(settings, tmp_path / "a.zarr", progress=False)
+    assert abs(data.attrs["energy_error"]) > 0.1  # in the centre-of-mass frame
+
+    # In an external potential there is no such frame, and the orbit's energy is the scale.
+    settings["external"] = [{"kind": "point_mass", "mass": "1 Msun", "position": ["1 Mpc", 0, 0]}]
+    with pytest.warns(daskbody.AccuracyWarning, match="their bulk motion or orbit"):
+        data = daskbody.run(settings, tmp_path / "b.zarr", progress=False)
     assert abs(data.attrs["energy_error"]) < 0.01

@@ -6,13 +6,15 @@ from daskbody.engine import trees
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
-from daskbody.execution.threads import share_counter
+from daskbody.execution.threads import per_thread, share_counter
 from daskbody.kernels import gravity, periodic
 from daskbody.kernels.close_passes import NO_LIMITS, TIDAL_ALONE
 from daskbody.kernels.field import COLUMNS
 from daskbody.kernels.short_range import Split
 from daskbody.kernels.tree import SUPPORT, Tree
 from daskbody.physics.timestep import pass_limits
+
+_workspace = per_thread(gravity.new_workspace)
 
 
 def new_field(own: ChunkInStep) -> np.ndarray:
@@ -28,7 +30,10 @@ def add_field(
     limits = TIDAL_ALONE if parameters.finds_passes else NO_LIMITS
     if parameters.finds_passes and sources.velocity.shape[1] == len(sources.mass):
         limits = pass_limits(
-            parameters.gravity_constant(info.now.time), parameters.step_accuracy, info.run_particles
+            parameters.gravity_constant(info.now.time),
+            parameters.step_accuracy,
+            info.run.particles,
+            info.run.total_mass,
         )
     edges = trees.group(own.tree, own.active, gravity.GROUP_SIZE)
 
@@ -43,7 +48,7 @@ def add_field(
             sources,
             sources is own.tree,
             limits,
-            gravity.new_workspace(),
+            _workspace(),
         )
         return periodic.add_field(*call, field, split) if split else gravity.add_field(*call, field)
 
@@ -57,7 +62,7 @@ def _split(own: ChunkInStep, sources: Tree, parameters: Parameters, info: StepIn
     else:  # Ghosts have no boxes, and some of their nodes no particles.
         lowest = np.minimum(sources.centre.min(axis=0), sources.position.min(axis=1, initial=np.inf))
         highest = np.maximum(sources.centre.max(axis=0), sources.position.max(axis=1, initial=-np.inf))
-    cut = np.float32(parameters.cut(info.run_particles))
+    cut = np.float32(parameters.cut(info.run.particles))
     beyond = max(sources.moments[:, SUPPORT].max() - cut, 0)  # a softening may reach further than the cut
     lowest, highest = lowest - beyond, highest + beyond
     return Split(cut, 1 / cut, parameters.period, tuple(lowest.tolist()), tuple(highest.tolist()))

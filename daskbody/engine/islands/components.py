@@ -1,7 +1,8 @@
 """Finds the groups of fast particles that cannot affect one another quickly: their connected components.
 
-Two groups are linked if, within the slow step, they may meet, overlap by their kernels or swing each other
-around (cf. Jänes, Pelupessy & Portegies Zwart 2014, A&A 570, A20). Linked groups merge, until none is left.
+Two particles are linked if, within the slow step, they may meet, overlap by their kernels or swing each other
+around (cf. Jänes, Pelupessy & Portegies Zwart 2014, A&A 570, A20). A whole group swings all that is within
+its tidal radius, so groups merge until none is left that does.
 """
 
 from typing import NamedTuple
@@ -13,40 +14,35 @@ from daskbody.kernels.tree import COUNT, FIRST, MASS, RADIUS, Tree
 
 class _Spheres(NamedTuple):
     centre: np.ndarray  # (n, 3)
-    radius: np.ndarray  # with the kernels in it, and the way that its particles may go
+    radius: np.ndarray
     mass: np.ndarray
 
 
 def components(tree: Tree, time: float, orbit: float, period: float) -> np.ndarray:
     """A label from 0 on for each particle. `time` is the step in kpc/(km/s), and `orbit` is G/c² or zero."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
 
     def tidal_radius(mass: np.ndarray) -> np.ndarray:
         return np.cbrt(orbit * time * time * mass)
 
     speed = np.linalg.norm(tree.velocity - tree.velocity.mean(axis=1, keepdims=True), axis=0)
-    particles = _Spheres(tree.position.T, tree.kernel_size + 1.5 * time * speed.astype(np.float64), tree.mass)
+    particles = _Spheres(tree.position.T, tree.kernel_size + 1.5 * time * speed, tree.mass)
     reach = np.maximum(tidal_radius(tree.moments[:, MASS]), particles.radius[tree.links[:, FIRST]])
-    label = _compact_nodes(tree, tree.moments[:, RADIUS] <= reach)
+    node = _compact_nodes(tree, tree.moments[:, RADIUS] <= reach)
+    nodes = _around(particles, node, period)
+    radius, group = nodes.radius + tidal_radius(nodes.mass), np.arange(len(nodes.mass))
     while True:
-        spheres = _merged(particles, label, period)
-        centre, radius = spheres.centre, spheres.radius + tidal_radius(spheres.mass)
-        search = KDTree(np.mod(centre, period) % period if period else centre, boxsize=period or None)
-        near = search.query_ball_point(search.data, 2 * radius)  # the larger of two finds the other
-        first, second = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near)
-        linked = (
-            np.linalg.norm(_nearest(centre[first] - centre[second], period), axis=1)
-            <= radius[first] + radius[second]
+        groups = _around(nodes, group, period)
+        centres, radii = (
+            np.vstack([nodes.centre, groups.centre]),
+            np.append(radius, tidal_radius(groups.mass)),
         )
-        links = coo_array(
-            (np.ones(linked.sum(), bool), (first[linked], second[linked])), shape=(len(near),) * 2
+        owner = np.append(group, np.arange(len(groups.mass)))
+        count, merged = _connected(
+            len(groups.mass), *(owner[side] for side in _touching(centres, radii, period))
         )
-        count, merged = connected_components(links, directed=False)
-        if count == len(near):
-            return label
-        label = merged[label]
+        if count == len(groups.mass):
+            return group[node]
+        group = merged[group]
 
 
 def _compact_nodes(tree: Tree, compact: np.ndarray) -> np.ndarray:
@@ -58,14 +54,37 @@ def _compact_nodes(tree: Tree, compact: np.ndarray) -> np.ndarray:
     return np.cumsum(np.cumsum(inside)[:-1] == 0) - 1
 
 
-def _merged(particles: _Spheres, label: np.ndarray, period: float) -> _Spheres:
-    """A sphere around each label's particles."""
-    origin = particles.centre[np.unique(label, return_index=True)[1]]
-    offset, members = _nearest(particles.centre - origin[label], period), np.bincount(label)
-    shift = np.column_stack([np.bincount(label, column) / members for column in offset.T])
+def _around(parts: _Spheres, label: np.ndarray, period: float) -> _Spheres:
+    """For each label, a sphere about the centre of mass that holds all its parts."""
+    origin = parts.centre[np.unique(label, return_index=True)[1]]
+    offset, weight = _nearest(parts.centre - origin[label], period), parts.mass + 1e-100
+    shift = np.column_stack([np.bincount(label, weight * x) / np.bincount(label, weight) for x in offset.T])
     radius = np.zeros(len(origin))
-    np.maximum.at(radius, label, np.linalg.norm(offset - shift[label], axis=1) + particles.radius)
-    return _Spheres(origin + shift, radius, np.bincount(label, particles.mass))
+    np.maximum.at(radius, label, np.linalg.norm(offset - shift[label], axis=1) + parts.radius)
+    return _Spheres(origin + shift, radius, np.bincount(label, parts.mass))
+
+
+def _touching(centre: np.ndarray, radius: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.spatial import KDTree
+
+    search = KDTree(np.mod(centre, period) % period if period else centre, boxsize=period or None)
+    near = search.query_ball_point(search.data, 2 * radius)  # the larger of two finds the other
+    first, second = (
+        np.repeat(np.arange(len(near)), list(map(len, near))),
+        np.concatenate(near).astype(np.intp),
+    )
+    apart = np.linalg.norm(_nearest(centre[first] - centre[second], period), axis=1)
+    touch = apart <= radius[first] + radius[second]
+    return first[touch], second[touch]
+
+
+def _connected(count: int, first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray]:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(
+        coo_array((np.ones(len(first)), (first, second)), shape=(count, count)), directed=False
+    )
 
 
 def _nearest(separation: np.ndarray, period: float) -> np.ndarray:

@@ -51,7 +51,10 @@ def evolve_island(
     end = _with_outer_of(start, sorted_copy(parts, parameters.period, info.threads))
     end.step[:] = (info.now.ticks - info.before.ticks) / TICKS
     island = with_tree(island.number, end, parameters, info)
-    island.counters, island.island_cost = replace(counters, island_updates=counters.particle_updates), cost
+    island.counters = replace(
+        counters, island_updates=counters.particle_updates, island_splits=counters.splits
+    )
+    island.island_cost = cost
     return island
 
 

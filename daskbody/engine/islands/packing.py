@@ -53,7 +53,8 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
     for island, summary in zip(islands, summaries, strict=True):
         others = [other for other in islands if other is not island and parameters.gravity]
         trees_ = [
-            other.tree._replace(velocity=trees.NO_VELOCITY, reach=0 * other.tree.reach) for other in others
+            other.tree._replace(velocity=trees.NO_VELOCITY, reach=np.zeros_like(other.tree.reach))
+            for other in others
         ]
         pruned = [
             ghosts.prune(other.number, other.chunk, tree, summary.cells, gravity)
@@ -69,7 +70,7 @@ def _gravity_alone(parameters: Parameters) -> Parameters:
 
 def _packed(fast: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
     """Each particle's island. The costliest component goes first, each to the one with the least work."""
-    rule = step_rule(parameters.gravity_constant(info.now.time), parameters.step_accuracy, info.run_particles)
+    rule = step_rule(parameters.gravity_constant(info.now.time), parameters.step_accuracy, info.run.particles)
     tree = fast.tree._replace(velocity=fast.chunk.velocity)
     label = components(
         tree, info.duration * KM_PER_S, rule.orbit if parameters.gravity else 0.0, parameters.period
@@ -103,10 +104,10 @@ def slow_ghosts(
         chunk,
         trees.NO_VELOCITY,
         parameters.opening_angle,
-        info.run_particles,
+        info.run.particles,
         info.total_mass,
         info.threads,
-        parameters.cut(info.run_particles),
+        parameters.cut(info.run.particles),
     )
     gravity = _gravity_alone(parameters)
     return Messages(

@@ -16,7 +16,8 @@ _EAGER = 300  # a step inside an island
 _OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
 _SECOND_WALK = 0.25  # of a slow update, where islands of 2% of all particles or more are mixed among them
 _LONGEST_TASK = 2.5e6  # some seconds, so that Ctrl-C and the dashboard need not wait longer for an island
-_FEW = 1000  # particles: so few may all be fast
+_FEW = 1000  # particles: so few in one chunk may all be fast, and fewer in several
+_WATCHED = 32  # updates per particle in one slow step, if the run is to stop at a density
 OVERRUN = 3  # times the longest task: an island that costs more gives up, and the step is made shorter
 
 
@@ -31,6 +32,11 @@ def eager_cost(particles: int, updates: int) -> float:
     return _EAGER + _PASSIVE * particles + updates
 
 
+def too_few_to_nest(particles: int) -> bool:
+    """Whether an island is too small to gain from islands of its own. It then does not count its levels."""
+    return _PASSIVE * particles < 2 * _EAGER
+
+
 def longest_task(particles: int, chunks: int) -> float:
     return max(_LONGEST_TASK, particles / chunks)
 
@@ -39,16 +45,18 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
     """`longest`, in Gyr, bounds the step if there are islands."""
     wanted, particles, chunks = state.wanted, sum(state.decomposition.particles), state.decomposition.chunks
     plain, available = SlowStep(wanted.shortest or math.inf), clock.longest_active * clock.top_step
-    too_small = state.parent is not None and _PASSIVE * particles < 2 * _EAGER
-    if not state.parameters.allows_islands or plain.length >= available or too_small or not wanted.counts:
+    if not state.parameters.allows_islands or plain.length >= available or not wanted.counts:
         return plain
-    counts = wanted.by_level(available)
+    counts, longest = wanted.by_level(available), min(longest, state.islands.too_long or math.inf)
+    limit = longest_task(particles, chunks)
+    if state.parameters.stops_at_density:  # the density is measured only between slow steps
+        limit = min(limit, _WATCHED * (particles + _EAGER))
     deepest = len(counts) - 1
     overhead = _EAGER if state.parent else _GRAPH * chunks
     step_cost = overhead + _PASSIVE * particles / chunks
     most_fast = (
         particles
-        if chunks == 1 and particles <= _FEW
+        if particles <= (_FEW if chunks == 1 else _FEW / 20)
         else particles / (2 if chunks == 1 else max(chunks / 2, 4))
     )
 
@@ -64,12 +72,7 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         slow *= 1 + _SECOND_WALK * min(fast / (0.02 * particles), 1)
         cost = 2**level * (2 * step_cost + 2 * overhead) + slow + inside
         task = max(inside / 2**level, state.islands.cost_per_gyr * length)
-        if (
-            cost < lowest
-            and fast <= most_fast
-            and length <= longest
-            and task <= longest_task(particles, chunks)
-        ):
+        if cost < lowest and fast <= most_fast and length <= longest and task <= limit:
             best, lowest = SlowStep(length, islands), cost
     return best
 
@@ -82,7 +85,7 @@ def _island_cost(counts: list[int], level: int) -> float:
     """Of all that is faster than `level`, in one step of level 0. A large island has islands of its own."""
     deepest, particles = len(counts) - 1, sum(counts[level + 1 :])
     cost = 2**deepest * eager_cost(particles, 0) + _updates(counts, level + 1, deepest)
-    if _PASSIVE * particles >= 2 * _EAGER:
+    if not too_few_to_nest(particles):
         for inner in range(level + 1, deepest):
             fast = sum(counts[inner + 1 :])
             if fast <= particles / 2:

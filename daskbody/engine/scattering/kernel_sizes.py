@@ -89,7 +89,9 @@ def refresh(
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     if not len(targets):
         return
-    sizes = search(own, targets, ghosts, info.few_scatterers and not info.parent, parameters, info)
+    sizes = search(
+        own, targets, ghosts, (info.few_scatterers or info.alone) and not info.parent, parameters, info
+    )
     if chunk.outer_density is not None:  # the densities of neighbours inside and outside an island add up
         sizes = np.cbrt(1 / (sizes.astype(np.float64) ** -3 + chunk.outer_density[targets]))
     if not (info.alone or info.first) or info.parent:
