@@ -76,6 +76,8 @@ def drift(
         chunk.step[:] = info.now.elapsed / TICKS % np.maximum(chunk.step, 1 / TICKS).astype(np.float64)
     elif time:
         parallel_map(begin, ranges(len(chunk), threads), threads)
+    if len(chunk) > _LARGE:
+        return_freed_memory()  # that of the sort, before the tree takes its own
     own = with_tree(number, chunk, parameters, info)
     updates = len(own.active) if time else 0
     own.counters = Counters(updates, growth_energy=_growth_energy(chunk, parameters, info))

@@ -91,10 +91,12 @@ def interpolate(
     scratch: np.ndarray,
     field: np.ndarray,
 ) -> None:
-    """The share of the `planes` from `lowest` on in each particle's field. Four cells fill the 16 lanes."""
+    """Add the share of the `planes` from `lowest` on to each particle's field. Four cells fill 16 lanes."""
     side = planes.shape[1]
     for particle in range(*span):
         x, along_x = _stencil(position[0, particle] * scale, side)
+        if lowest + len(planes) <= x < lowest + side - STENCIL + 1 or x < lowest - STENCIL + 1:
+            continue
         y, along_y = _stencil(position[1, particle] * scale, side)
         z, along_z = _stencil(position[2, particle] * scale, side)
         cells = splat(np.float32(0))
@@ -109,7 +111,7 @@ def interpolate(
             value = 0.0
             for k in range(STENCIL):
                 value += scratch[4 * k + part] * along_z[k]
-            field[part, particle] = value
+            field[part, particle] += value
 
 
 def new_scratch() -> np.ndarray:

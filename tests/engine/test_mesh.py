@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from daskbody.core.constants import G
+from daskbody.engine.gravity import mesh_tasks
 from daskbody.engine.gravity.mesh import Mesh
 from daskbody.engine.gravity.mesh_tasks import add_mesh
 from daskbody.execution.executor import ThreadedExecutor
@@ -44,6 +45,12 @@ def test_mesh_and_short_range_add_up_to_the_periodic_field(side, chunks):
     assert error.std() < 3e-3 * field[:3].std()
     ours = field[3] + mesh.potential_offset(MASS, MASS.sum()) - depth.sum(axis=1)
     assert ours == pytest.approx(potential / G, abs=3e-3 * potential.std() / G)
+
+
+def test_layers_of_a_large_slab_add_up_to_its_field(monkeypatch):
+    whole = mesh_field(Mesh(PERIOD, 25), 2)
+    monkeypatch.setattr(mesh_tasks, "_CELLS_IN_A_LAYER", 1)
+    assert mesh_field(Mesh(PERIOD, 25), 2) == pytest.approx(whole, abs=1e-5 * float(whole.std()))
 
 
 def test_threads_change_no_bit():

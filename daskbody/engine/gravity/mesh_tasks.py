@@ -16,12 +16,15 @@ import scipy.fft
 from dask.task_spec import TaskRef
 
 from daskbody.engine.gravity.mesh import Mesh, greens_function
+from daskbody.execution.allocator import return_freed_memory
 from daskbody.execution.graph import Graph, Message, Messages, inbox
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import mesh as kernels
 
 _CELLS_AT_ONCE = 2**15  # in one call of the FFT
+_CELLS_IN_A_LAYER, _MOST_LAYERS = 2**20, 8
 _FEWEST_PLANES = 4
+_LARGE_CHUNK = 1_000_000  # particles
 _KEPT = "kept"  # the address of what a task passes to a later one in the same place
 
 Masses = tuple[np.ndarray, np.ndarray]  # positions, as (3, n), and masses
@@ -76,6 +79,8 @@ def _by_plane(position: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]
 
 def _send(chunk: Any, masses_of: Callable[[Any], Masses], slabs: Slabs) -> Messages:
     position, mass = masses_of(chunk)
+    if len(mass) > _LARGE_CHUNK:
+        return_freed_memory()  # that of the tree, before the mesh takes its own
     if len(slabs.bounds) == 1:
         return Messages({0: (position, mass), _KEPT: None})
     order, starts = _by_plane(position, slabs.mesh)
@@ -128,26 +133,38 @@ def _solve(parts: Sequence[np.ndarray], slab: int, slabs: Slabs) -> Messages:
 def _interpolate(
     parts: Sequence[np.ndarray], positions: dict[int, np.ndarray], slab: int, slabs: Slabs
 ) -> Messages:
+    """The four fields take most of the mesh's memory, so a large slab makes them in a few layers."""
     mesh, (low, high) = slabs.mesh, slabs.bounds[slab]
-    side, gradient = mesh.side, mesh.gradient()
-    planes = np.empty((high - low, side, 4 * (side + kernels.STENCIL - 1)), np.float32)
+    fields = {chunk: np.zeros((4, position.shape[1]), np.float32) for chunk, position in positions.items()}
+    depth = max(_CELLS_IN_A_LAYER // mesh.side**2, -(-(high - low) // _MOST_LAYERS))
+    for first in range(0, high - low, depth):
+        planes = _real_fields([part[:, first : first + depth] for part in parts], slabs)
+        for chunk, position in positions.items():
+            _add_layer(planes, low + first, position, fields[chunk], slabs)
+        del planes
+    return Messages(fields)
+
+
+def _real_fields(parts: Sequence[np.ndarray], slabs: Slabs) -> np.ndarray:
+    side, gradient = slabs.mesh.side, slabs.mesh.gradient()
+    planes = np.empty((parts[0].shape[1], side, 4 * (side + kernels.STENCIL - 1)), np.float32)
 
     def transform(piece: slice) -> None:
         potential, along_x = np.concatenate([part[:, piece] for part in parts], axis=2)
         modes = [along_x, potential * gradient[:, None], potential * gradient[: side // 2 + 1], potential]
         kernels.interleave(scipy.fft.irfft2(np.stack(modes), (side, side), overwrite_x=True), planes[piece])
 
-    def field_at(position: np.ndarray) -> np.ndarray:
-        field = np.empty((4, position.shape[1]), np.float32)
+    slabs.by_pieces(transform, len(planes))
+    return planes
 
-        def fill(span: tuple[int, int]) -> None:
-            kernels.interpolate(position, span, mesh.scale, low, planes, kernels.new_scratch(), field)
 
-        parallel_map(fill, ranges(position.shape[1], slabs.threads), slabs.threads)
-        return field
+def _add_layer(
+    planes: np.ndarray, lowest: int, position: np.ndarray, field: np.ndarray, slabs: Slabs
+) -> None:
+    def add(span: tuple[int, int]) -> None:
+        kernels.interpolate(position, span, slabs.mesh.scale, lowest, planes, kernels.new_scratch(), field)
 
-    slabs.by_pieces(transform, high - low)
-    return Messages({chunk: field_at(position) for chunk, position in positions.items()})
+    parallel_map(add, ranges(position.shape[1], slabs.threads), slabs.threads)
 
 
 def _sum(sent: tuple[int, list[np.ndarray]] | None, shares: Sequence[Any]) -> np.ndarray:
