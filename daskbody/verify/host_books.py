@@ -97,4 +97,4 @@ def draw(books: list[Books], figure: "Figure") -> None:
         axes.plot(each.time, np.sum(list(each.energies.values()), axis=0), "k", lw=1, label="sum")
         axes.set(title=each.model, xlabel="time over that of the run")
     figure.axes[0].set_ylabel("change over the first kinetic energy")
-    figure.axes[0].legend(fontsize=8)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8)

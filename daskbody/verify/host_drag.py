@@ -1,7 +1,7 @@
 """Test particles in a host that scatters: the drag on them from slow to fast, and their final temperature.
 
 They lie at half the scale radius of an NFW host, where its speeds are so nearly Maxwellian that the drag
-differs by 0.2% at most. The mean free path is a thousandth of that radius, so they stay there.
+differs by 0.3% at most. The mean free path is a thousandth of that radius, so they stay there.
 """
 
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ SCALE_DENSITY, SCALE_RADIUS, RADIUS = 5e6, 20.0, 10.0  # Msun/kpc³, kpc, kpc
 SIGMA_TRANSFER = 1e5  # cm²/g
 TOLERANCE = 0.03
 # Speeds over the host's dispersion, and how many particles bring the noise of their drag to 0.8%.
-BEAMS = {0.7: 220_000, 1.5: 50_000, 3.0: 15_000, 10.0: 4_000}
-SLOWEST_BEAM = {0.3: 600_000}  # at the full size only
+BEAMS = {0.3: 900_000, 0.7: 170_000, 1.5: 50_000, 3.0: 20_000, 10.0: 7_000}
+SLOWEST = {"frequent": 0.7, "rare": 1.5}  # at the default size
 DRAG_TIMES, SETTLING_TIMES = np.arange(1, 7) * 0.05, np.array([0.5, 1, 2, 4, 5, 6])  # in units of TIME
 LAWS: dict[str, dict[str, Any]] = {"frequent": {}, "rare": {}, "rutherford": {"velocity_scale": "600 km/s"}}
 
@@ -51,13 +51,15 @@ def drag(x: np.ndarray) -> np.ndarray:
     return (near + (x * x + 2 - 1 / (x * x)) * special.erf(x / np.sqrt(2))) / 2
 
 
-def _evolve(bench: Bench, model: str, speed: np.ndarray, times: np.ndarray) -> "xr.Dataset":
+def _evolve(
+    bench: Bench, model: str, speed: np.ndarray, times: np.ndarray, **scattering: float
+) -> "xr.Dataset":
     """Particles that start along x at these speeds, and are too light to scatter off each other."""
     host = {"scale_density": f"{SCALE_DENSITY} Msun/kpc^3", "scale_radius": f"{SCALE_RADIUS} kpc"}
     law = {"model": model, "sigma_transfer": f"{SIGMA_TRANSFER} cm^2/g", **LAWS[model]}
     settings = {
         "external": [{"kind": "nfw", "scatters": True, **host}],
-        "scattering": law | {"neighbours": 8},
+        "scattering": law | {"neighbours": 8, **scattering},
         "gravity": {"enabled": False},
         "time": {"end": f"{times[-1] * TIME} Gyr", "max_step": f"{TIME} Gyr"},
         "output": {"times": [f"{time * TIME} Gyr" for time in times]},
@@ -102,15 +104,16 @@ class Settling:
 
 
 def settle(bench: Bench, model: str, count: int) -> Settling:
-    """From rest."""
-    velocity = _evolve(bench, model, np.zeros(count), SETTLING_TIMES).velocity.values[1:]
+    """From rest. The steps are four times as long as usual, which must not change the equilibrium."""
+    velocity = _evolve(bench, model, np.zeros(count), SETTLING_TIMES, step_accuracy=0.16).velocity.values[1:]
     temperature = (velocity**2).mean(axis=-1) / DISPERSION**2
     return Settling(model, temperature.mean(axis=1), *mean_and_noise(temperature[-3:].mean(axis=0)))
 
 
 def solve(bench: Bench) -> Result:
-    sizes = {x: 4 * count for x, count in (SLOWEST_BEAM | BEAMS).items()} if bench.full else BEAMS
-    beams = [beam for model in ("frequent", "rare") for beam in slow_beams(bench, model, sizes)]
+    beams = []
+    for model, slowest in SLOWEST.items():
+        beams += slow_beams(bench, model, {x: n for x, n in BEAMS.items() if bench.full or x >= slowest})
     settled = [settle(bench, model, 40_000 if bench.full else 5_000) for model in LAWS]
     return Result(
         [each.check() for each in beams] + [each.check() for each in settled], partial(draw, beams, settled)

@@ -1,6 +1,6 @@
 """A satellite loses as much mass in an analytic host as in a live one, at a mass ratio of 1:1000.
 
-Isotropic scattering evaporates about half of it in a third of an orbit, and tides take a little more. As in
+Isotropic scattering evaporates about half of it during one passage, in which tides alone take 2%. As in
 the analytic host, the live one's particles do not scatter off each other.
 """
 

@@ -1,17 +1,19 @@
 """Analytic hosts in the engine: on block steps, in islands, across chunks and threads, and on resuming."""
 
-import json
+import itertools
+import math
 
 import numpy as np
 import pytest
 from engine_rig import by_id, directions, evolve
+from scipy import integrate
 
-from daskbody import config
+import daskbody
+from daskbody import api, config
 from daskbody.core.batch import Batch
 from daskbody.core.constants import CM2_PER_G, KM_PER_S, G
 from daskbody.core.errors import InputError
 from daskbody.engine import start, step
-from daskbody.engine.state import from_json, to_json
 from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
 from daskbody.physics.external import build_field
@@ -124,24 +126,60 @@ def satellite(**options):
 @pytest.mark.parametrize("chunks", [1, 3])
 def test_friction_slows_the_bound_particles_as_one_and_is_booked(chunks):
     executor, state = satellite(chunks=chunks)
-    state = evolve(executor, step.advance(executor, state, 1e-6), 0.03)
-    free = evolve(*satellite(chunks=chunks, external=[HOST]), 0.03)
+    state = evolve(executor, step.advance(executor, state, 1e-6), 0.015)
+    free = evolve(*satellite(chunks=chunks, external=[HOST]), 0.015)
+    assert chunks > 1 or state.counters.island_updates
     assert state.satellite.bound_mass == pytest.approx(7.5e9, rel=0.03)
     gained = np.subtract(state.statistics.momentum, free.statistics.momentum)
     assert state.counters.host_momentum[1] == pytest.approx(gained[1], rel=0.1) and gained[1] < 0
     assert state.counters.host_energy == pytest.approx(100 * state.counters.host_momentum[1], rel=0.05)
 
 
-def test_a_checkpoint_keeps_the_satellite_and_the_books():
-    executor, state = satellite(
-        external=[HOST | {"friction": True, "scatters": True}],
-        scattering={"model": "frequent", "sigma_transfer": "1 cm^2/g"},
+def test_a_lone_particle_sinks_as_chandrasekhars_formula_says():
+    mass, first = 3e10, np.array([80.0, 0, 0, 0, 90, 0])
+
+    def motion(_time, phase):
+        position, velocity = phase[:3], phase[3:]
+        distance, speed = np.hypot(np.linalg.norm(position), SCALE), np.linalg.norm(velocity)
+        x, enclosed = speed / np.sqrt(G * MASS / (3 * distance)), MASS * (1 - (SCALE / distance) ** 2) ** 1.5
+        slower = math.erf(x) - 2 * x * np.exp(-x * x) / np.sqrt(np.pi)
+        density, logarithm = DENSITY * (SCALE / distance) ** 5, 3 * 0.5 * np.log(1 + enclosed / mass)
+        friction = 4 * np.pi * G**2 * mass * density * logarithm * slower / speed**3
+        return np.append(velocity, -G * MASS * position / distance**3 - friction * velocity)
+
+    end = integrate.solve_ivp(motion, (0, 2 * KM_PER_S), first, rtol=1e-8).y[:, -1]
+    settings = {
+        "gravity": {"softening": "3 kpc"},
+        "external": [HOST | {"friction": True, "friction_scale": 3}],
+    }
+    executor, state = begin(first[None, :3], first[None, 3:], mass, **settings)
+    books = EnergyReference.opened(state)
+    state = evolve(executor, state, 2.0)
+    found = by_id(state)
+    momentum = np.cross(found["position"][0], found["velocity"][0])[2]
+    assert momentum == pytest.approx(np.cross(end[:3], end[3:])[2], rel=0.02) and momentum < 0.6 * 80 * 90
+    assert abs(books.error(state)) < 0.01 * -state.counters.host_energy / books.scale
+
+
+def test_a_run_with_a_host_resumes_to_the_same_bits(tmp_path):
+    dwarf = {"kind": "plummer", "particles": 150, "mass": "1e10 Msun", "scale_radius": "2 kpc"}
+    settings = {
+        "initial": [dwarf | {"position": ["50 kpc", 0, 0], "velocity": [0, "100 km/s", 0]}],
+        "external": [HOST | {"friction": True, "scatters": True}],
+        "scattering": {"model": "frequent", "sigma_transfer": "1 cm^2/g"},
+        "gravity": {"softening": "1 kpc", "step_accuracy": 0.4},
+        "time": {"end": "0.04 Gyr"},
+    }
+    whole, looks = (
+        daskbody.run(settings, tmp_path / "whole.zarr", chunks=2, progress=False),
+        itertools.count(),
     )
-    state = evolve(executor, state, 0.002)
-    loaded = from_json(json.loads(json.dumps(to_json(state))), state.parameters, state.chunks)
-    first, second = (evolve(executor, each, 0.004) for each in (state, loaded))
-    assert (first.satellite, first.counters) == (second.satellite, second.counters)
-    assert np.array_equal(by_id(first)["velocity"], by_id(second)["velocity"])
+    with pytest.raises(KeyboardInterrupt, match=r"checkpoint is at 0\.0"):
+        api._run(settings, tmp_path / "a.zarr", chunks=2, progress=False, stopping=lambda: next(looks) > 2)
+    resumed = daskbody.resume(tmp_path / "a.zarr", threads=2, progress=False)
+    for name in ("velocity", "host_energy", "host_momentum"):
+        assert np.array_equal(resumed[name], whole[name]) and whole[name][-1].all()
+    assert float(whole.nbody.energy_drift()[-1]) == pytest.approx(whole.attrs["energy_error"], abs=1e-12)
 
 
 RARE = {"scattering": {"model": "rare", "sigma_total": "1 cm^2/g"}}

@@ -24,7 +24,7 @@ _STRIDE = 5  # every fifth of its radii is a row
 # In scale radii. The inversion reaches far beyond the rows, since it takes the density for zero at its end.
 _FIRST_ROW, _LAST_ROW, _INVERSION_END = 1e-4, 1e3, 1e6
 _TOLERABLE = 5e-3  # the share of the mass for which the distribution function may be negative
-_CALIBRATION = 1.0
+_CALIBRATION = 0.5  # of ln Λ: with it, satellites of 1:100 and 1:30 sink as they do in a live Hernquist host
 
 
 @dataclass(frozen=True)
