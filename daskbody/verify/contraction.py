@@ -95,8 +95,8 @@ class Contraction:
             for orbit, at in enumerate(worst)
         ]
         checks += [
-            within("the growth's work over the orbits' gain of energy", 1, self.work, 0.0, 1e-3),
-            at_most("the energy error, which counts that work", 1e-3, self.energy_error),
+            within("the growth's work over the orbits' gain of energy", 1, self.work, 0.0, TOLERANCE),
+            at_most("the energy error, which counts that work", TOLERANCE, self.energy_error),
         ]
         return Result(checks, partial(draw, self))
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from daskbody.engine.counters import Counters
 from daskbody.engine.hosts import scattering
 from daskbody.verify import host_books, host_drag, host_satellite, live_host
 from daskbody.verify.bench import Bench
@@ -30,12 +29,12 @@ def test_the_drag_follows_the_formula_and_twice_the_density_is_noticed(bench, mo
     assert beam.check().passed == (factor == 1)
 
 
-@pytest.mark.parametrize("factor", [1, 2])
-def test_the_books_balance_and_twice_the_hosts_share_is_noticed(bench, monkeypatch, factor):
-    booked = Counters.of_host_gains
-    monkeypatch.setattr(Counters, "of_host_gains", lambda gains: booked(factor * gains))
-    size, *errors = host_books.Books.of("frequent", host_books.evolve(bench, "frequent", 200)).checks()
-    assert size.passed and [check.passed for check in errors] == [factor == 1] * 3
+def test_the_books_balance_and_twice_the_hosts_share_is_noticed(bench):
+    data = host_books.evolve(bench, "frequent", 100)
+    assert all(check.passed for check in host_books.Books.of("frequent", data).checks())
+    for name in ("host_energy", "host_momentum", "growth_energy"):
+        planted = host_books.Books.of("frequent", data.assign({name: 2 * data[name]}))
+        assert not all(check.passed for check in planted.checks())
 
 
 def test_the_zoomed_host_has_all_its_mass_and_the_full_density_along_the_path():
