@@ -1,6 +1,5 @@
 """The commands of scaling.py that replay recorded runs: a check against the clock, and two projections."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -11,7 +10,7 @@ import scaling_problems as problems
 from extrapolation import Extrapolation, fixed_costs
 from recording import RecordedGraph
 from replay import Cluster, Costs, replay
-from scaling_problems import TWO_FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record
+from scaling_problems import TWO_FULL_STEPS, begin, halo, load_kernels, local_workers, record, timed
 
 from daskbody.config import Config
 from daskbody.engine.islands import slow_step
@@ -26,20 +25,15 @@ def validate(particles: int = 400_000) -> None:
     load_kernels(ThreadedExecutor(1))
     with local_workers(2) as executor:
         load_kernels(executor)
-        print("| workers | measured, s | replayed, s | difference |\n" + "| --- " * 4 + "|")
+        print("| workers | CPU, s | measured, s | replayed, s | difference |\n" + "| --- " * 5 + "|")
         for workers in (1, 2):  # One chunk leaves the second worker idle, and its core to the event loop.
             graphs, _ = record(halo(particles), workers)
             replayed = replay(
                 graphs, Cluster(workers, 1, Costs(bandwidth=0.8e9), spare_core=workers == 1)
             ).total
-            first = begin(executor, halo(particles), workers)
-            began = time.perf_counter()
-            evolve(executor, first)
-            measured = time.perf_counter() - began
-            print(
-                f"| {workers} | {measured:.2f} | {replayed:.2f} | {replayed / measured - 1:+.0%} |",
-                flush=True,
-            )
+            measured, cpu = timed(executor, begin(executor, halo(particles), workers))
+            difference = f"{replayed / measured - 1:+.0%}"
+            print(f"| {workers} | {cpu:.2f} | {measured:.2f} | {replayed:.2f} | {difference} |", flush=True)
 
 
 def merger(particles: int = 1_200_000, nodes: int = 4) -> None:

@@ -133,6 +133,7 @@ def _run(task: Task, values: dict[Key, Any], numbers: dict[Key, int]) -> Recorde
         cpu, threaded = time.thread_time(), threads.threaded_seconds()
         result = task.func(*arguments)
         cpu, threaded = time.thread_time() - cpu, threads.threaded_seconds() - threaded
+    threaded = min(threaded, cpu)  # A threaded stage within another is counted twice.
     values[task.key] = _WatchedMessages(result, task.key) if isinstance(result, Messages) else result
     return RecordedTask(stage, chunk, cpu - threaded, threaded, inputs)
 

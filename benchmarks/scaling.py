@@ -8,7 +8,6 @@ import dataclasses
 import itertools
 import resource
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,7 +18,7 @@ import numpy as np
 import psutil
 from overheads import measure_costs
 from projections import billion, merger, validate
-from scaling_problems import TWO_FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record
+from scaling_problems import TWO_FULL_STEPS, begin, evolve, halo, load_kernels, local_workers, record, timed
 
 from daskbody import api
 from daskbody.config import Config
@@ -75,17 +74,16 @@ def clump(particles: int = 50_000) -> None:
 def processes(particles: int = 1_000_000, rounds: int = 3) -> None:
     """The same block steps on two threads and on two worker processes, in turns. Needs a quiet machine."""
     with local_workers(2) as workers:
-        executors, seconds = (ThreadedExecutor(2), workers), np.zeros((rounds, 2))
+        executors, seconds = (ThreadedExecutor(2), workers), np.zeros((rounds, 2, 2))
         for executor in executors:
             load_kernels(executor)
         firsts = [begin(executor, halo(particles), 2) for executor in executors]
         for turn, way in itertools.product(range(rounds), range(2)):
-            began = time.perf_counter()
-            taken = evolve(executors[way], firsts[way]).clock.steps - firsts[way].clock.steps
-            seconds[turn, way] = time.perf_counter() - began
-    threads, workers = (f"{np.median(each):.2f} ± {np.ptp(each) / 2:.2f} s" for each in seconds.T)
-    ratio = np.median(seconds[:, 1] / seconds[:, 0])
-    print(f"{taken} steps: two threads {threads}, two processes {workers}, ratio {ratio:.2f}")
+            seconds[turn, way] = timed(executors[way], firsts[way])
+    for name, spent in zip(("by the clock", "of CPU"), np.moveaxis(seconds, 2, 0), strict=True):
+        threads, workers = (f"{np.median(each):.2f} ± {np.ptp(each) / 2:.2f}" for each in spent.T)
+        ratio = np.median(spent[:, 1] / spent[:, 0])
+        print(f"seconds {name}: two threads {threads}, two processes {workers}, ratio {ratio:.2f}")
 
 
 def costs() -> None:

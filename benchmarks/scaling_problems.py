@@ -1,9 +1,12 @@
 """The problems of scaling.py, and how to take them through the engine without a store."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+import psutil
 from recording import RecordedGraph, Recorder
 
 from daskbody import config
@@ -61,6 +64,19 @@ def evolve(executor: Executor, state: State) -> State:
     while not (state := step.advance(executor, state, DURATION)).clock.at_output:
         pass
     return state
+
+
+def timed(executor: Executor, first: State) -> np.ndarray:
+    """The seconds to evolve a state: by the clock, and of CPU in this process and its workers."""
+    workers = psutil.Process().children()
+
+    def clocks() -> np.ndarray:
+        on_workers = sum(sum(worker.cpu_times()[:2]) for worker in workers)
+        return np.array([time.perf_counter(), time.process_time() + on_workers])
+
+    before = clocks()
+    evolve(executor, first)
+    return clocks() - before
 
 
 def record(settings: Config, chunks: int) -> tuple[list[RecordedGraph], int]:
