@@ -43,6 +43,7 @@ class ChunkInStep:
     work: int = 0  # gravity's interactions
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
     island_cost: float = 0.0
+    trials: np.ndarray | None = None  # as in `kernels.thinning`
     # By species: a `tree`, and that species' part of it.
     species_trees: dict[int, tuple[Tree, Tree]] = dataclasses.field(default_factory=dict)
 
@@ -183,7 +184,9 @@ def sorted_copy(
 def with_tree(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> ChunkInStep:
     """Find a sorted chunk's active particles, and fit its tree."""
     threads, longest, scattering = info.threads, info.longest_active, parameters.scattering
-    needs_velocity = not parameters.fixed_step and (parameters.finds_passes or scattering is not None)
+    needs_velocity = parameters.finds_passes or bool(
+        scattering and (scattering.thinned or not parameters.fixed_step)
+    )
     velocity = np.empty((3, len(chunk)), np.float32) if needs_velocity else trees.NO_VELOCITY
 
     def look(span: tuple[int, int]) -> tuple[np.ndarray, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +42,17 @@ class ScatteringParameters:
     @property
     def ceiling(self) -> RateCeiling:
         return self.channels[0].ceiling
+
+    @cached_property
+    def thinned(self) -> bool:
+        """Whether only particles that may have an event are searched for: see `kernels.thinning`.
+
+        A table with ends is not, since each pair that passes one must be counted.
+        """
+        (channel, *others), tables = self.channels, self.law.tables
+        alone = not others and channel.species[0] == channel.species[1] and not channel.reactions
+        endless = tables.lowest_speed == 0 and tables.highest_speed == np.inf
+        return alone and endless and self.sampled and self.neighbours >= 24 and not tables.frequent.any()
 
     @property
     def has_states(self) -> bool:

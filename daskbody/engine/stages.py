@@ -13,7 +13,7 @@ from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
 from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import boundary, kernel_sizes
+from daskbody.engine.scattering import boundary, kernel_sizes, thinning
 from daskbody.engine.scattering.boundary import Request, Velocities
 from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
@@ -100,16 +100,17 @@ def kick_and_scatter(
 ) -> Chunk | Messages:
     """A lone chunk is finished here. Pairs are found with the kernel sizes that the ghosts have too."""
     others, messages = _close_steps(own, received, parameters, info), Messages()
-    targets = kernel_sizes.active_scatterers(own)
+    targets, fastest = kernel_sizes.active_scatterers(own), fastest or own.fastest
     if info.duration or info.ends_all_steps:
+        searched = thinning.searched(own, targets, fastest, parameters, info)
         if own.number < info.chunks:  # an island has scattered its own pairs
-            scatter_inside(own, targets, parameters, info)
+            scatter_inside(own, searched, parameters, info)
         if rounds and others and len(others.address):
-            messages = boundary.find_pairs(own, targets, others, rounds, parameters, info)
+            messages = boundary.find_pairs(own, searched, others, rounds, parameters, info)
     if info.duration or (info.first and not info.alone):
         _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, others, parameters, info)
     if not parameters.fixed_step:
-        _call("timestep", info, limit_steps, own, targets, others, fastest or own.fastest, parameters, info)
+        _call("timestep", info, limit_steps, own, targets, others, fastest, parameters, info)
     if rounds is None:
         return finished(own)
     messages[OWN] = own

@@ -7,19 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .field import aligned
 from .jit import inline, kernel
-from .lane_type import WIDTH
+from .lane_type import REGISTER, WIDTH
 from .lanes import (
     Lanes,
     convert,
     count,
+    estimate_rsqrt,
     lane_numbers,
     load,
+    load_register,
     load_where,
     maximum,
     minimum,
-    rough_rsqrt,
+    register_lanes,
     splat,
+    splat_register,
     store,
     where,
 )
@@ -95,7 +99,8 @@ def new_pairs(room: int) -> Pairs:
 
 
 def new_workspace(room: int) -> Workspace:
-    by_candidate = np.empty((6, _BATCH + 3 * WIDTH), np.float32), np.empty((3, _BATCH + 3 * WIDTH), np.int32)
+    rows = aligned(9 * (_BATCH + 3 * WIDTH)).reshape(9, -1)
+    by_candidate = rows[:6], rows[6:].view(np.int32)
     return Workspace(new_pairs(room), np.empty(room + WIDTH, np.float32), new_walk(), *by_candidate)
 
 
@@ -141,7 +146,7 @@ def keep_chance(distance2: Lanes, size_a: Lanes, size_b: Lanes) -> Lanes:
 
     A kept pair acts with Λ over this chance, so the mean rate is exact whatever the stand-in.
     """
-    inverse = rough_rsqrt(size_a * size_a + size_b * size_b)
+    inverse = estimate_rsqrt(size_a * size_a + size_b * size_b)
     base = 1 - distance2 * inverse * (0.5 * inverse)
     square = base * base
     fourth = square * square
@@ -161,34 +166,33 @@ def _list_pairs(
     """Add one target's kept candidates to the pairs, for now by their place in the candidate list."""
     x, y, z = offset(targets.tree.position, particle, group.box[0])
     size, rank = targets.tree.kernel_size[particle], _rank(search, particle)
-    own_token = token(splat(targets.id[particle]), search.salt)
+    own_token = token(splat_register(targets.id[particle]), search.salt)
     values, labels, start = work.values, work.labels, found
-    for at in range(0, candidates, WIDTH):
-        d2 = squared_length(
-            load(values[0], at) - x, load(values[1], at) - y, load(values[2], at) - z, search.period
-        )
-        other_size = load(values[3], at)
-        kept = (d2 < _reach2(size, other_size, group.far)) & (load(labels[1], at) > rank)
+    for at in range(0, candidates, REGISTER):
+        dx, dy = load_register(values[0], at) - x, load_register(values[1], at) - y
+        d2 = squared_length(dx, dy, load_register(values[2], at) - z, search.period)
+        other_size = load_register(values[3], at)
+        kept = (d2 < _reach2(size, other_size, group.far)) & (load_register(labels[1], at) > rank)
         if search.sampled:
             chance = keep_chance(d2, size, other_size)
             if group.far:
                 chance = where(d2 < _reach2(size, other_size, False), chance, chance * _FAR_ODDS)
-            kept &= uniform(pair_draw(own_token, load(labels[2], at))) < chance
-        append(work.pairs.second, found, lane_numbers() + at, kept)
+            kept &= uniform(pair_draw(own_token, load_register(labels[2], at))) < chance
+        append(work.pairs.second, found, register_lanes() + at, kept)
         append(work.distance2, found, d2, kept)
         found += count(kept)
 
     pairs, mass, step = work.pairs, np.float32(targets.tree.mass[particle]), targets.step[particle]
     store(pairs.second, found, splat(np.int32(0)))
     store(work.distance2, found, splat(np.float32(0)))
-    for at in range(start, found, WIDTH):
-        place, d2 = load(pairs.second, at), load(work.distance2, at)
+    for at in range(start, found, REGISTER):
+        place, d2 = load_register(pairs.second, at), load_register(work.distance2, at)
         other_size = gather(values[3], place)
-        shared = overlap(search.overlap_table, d2, other_size, splat(size))
+        shared = overlap(search.overlap_table, d2, other_size, splat_register(size))
         if search.sampled:
             shared /= keep_chance(d2, size, other_size)
         time = minimum(gather(values[5], place), step) * search.top_step
-        store(pairs.first, at, splat(np.int32(particle)))
+        store(pairs.first, at, splat_register(np.int32(particle)))
         store(pairs.second, at, gather(labels[0], place))
         store(pairs.draw, at, pair_draw(own_token, gather(labels[2], place)))
         store(pairs.exposure, at, 0.5 * (mass + gather(values[4], place)) * shared * time)

@@ -11,7 +11,21 @@ import numpy as np
 from .interaction import DISSIPATED, STRONG, TOO_FAST, TOO_SLOW, Law, across, interact, look_up
 from .jit import inline, kernel
 from .lane_type import WIDTH
-from .lanes import Lanes, convert, count, lane_numbers, load, maximum, rsqrt, splat, sqrt, store, total, where
+from .lanes import (
+    Lanes,
+    absolute,
+    convert,
+    count,
+    lane_numbers,
+    load,
+    maximum,
+    rsqrt,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+)
 from .pairs import Pairs
 from .random import mix, stream_of, uniform
 from .shuffles import append, gather
@@ -130,14 +144,16 @@ def _turn_gently(
     speed2 = x * x + y * y + z * z
     inverse = rsqrt(maximum(speed2, 1e-30))
     speed = speed2 * inverse
-    path = where(present & (speed2 > 1e-30), speed * gather(pairs.exposure, pair), 0.0)
+    exposure = gather(pairs.exposure, pair)  # negative for a trial of `thinning`, which is never split
+    path = where(present & (speed2 > 1e-30), speed * absolute(exposure), 0.0)
     turn, chance = look_up(tables.frequent, speed) * path, look_up(tables.rare, speed) * path
     tally[TOO_SLOW] += count((path > 0) & (speed < tables.lowest_speed))
     tally[TOO_FAST] += count((path > 0) & (speed > tables.highest_speed))
 
     stream = stream_of(gather(pairs.draw, pair), salt)
     luck = uniform(convert(stream >> 32, np.int32))
-    special = (luck < chance) | (turn + chance > STRONG) | (turn > (0.0 if law.drag_only else np.inf))
+    strong = (turn + chance > STRONG) & (exposure > 0)
+    special = (luck < chance) | strong | (turn > (0.0 if law.drag_only else np.inf))
     mass_i, mass_j = gather(mass, i), gather(mass, j)
     share = mass_j / (mass_i + mass_j)
     store(now.motion[3], at, share)
@@ -176,7 +192,10 @@ def _turn_fully(
     pair, i, j = now.taken[0, k], now.taken[1, k], now.taken[2, k]
     g = velocity[0, i] - velocity[0, j], velocity[1, i] - velocity[1, j], velocity[2, i] - velocity[2, j]
     stream = mix(np.uint64(np.uint32(pairs.draw[pair])) + salt)
-    new = interact(g, np.float64(pairs.exposure[pair]), np.float64(now.luck[k]), stream, law, tally)
+    exposure, luck = np.float64(pairs.exposure[pair]), np.float64(now.luck[k])
+    if exposure < 0:  # A trial has become an event: one weak interaction that is sure to have it.
+        exposure, luck = -1e-6 * exposure, 0.0
+    new = interact(g, exposure, luck, stream, law, tally)
     for axis in range(3):
         now.motion[axis, k] = new[axis] - g[axis]
         if law.tables.energy_loss > 0 or law.drag_only:

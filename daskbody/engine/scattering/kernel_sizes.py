@@ -22,9 +22,7 @@ from daskbody.kernels import neighbours
 from daskbody.kernels.export import KERNEL_GROWTH
 from daskbody.kernels.tree import Tree
 
-_CROSSED = (
-    0.3  # of its kernel: a particle is searched for whenever a block of time ends in which it goes so far
-)
+_CROSSED = 0.3  # of its kernel: a particle is due whenever a block of time ends in which it goes so far
 _TYPICAL = 0.3  # of the highest speed: the least that counts, since its neighbours move too
 
 

@@ -31,7 +31,7 @@ class _Segment:
 
 
 def side_of(own: ChunkInStep) -> Side:
-    return Side(Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component)
+    return Side(Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component, own.trials)
 
 
 def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:

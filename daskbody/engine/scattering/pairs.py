@@ -19,6 +19,7 @@ from daskbody.kernels.interaction import DISSIPATED, EVENTS, STRONGEST
 from daskbody.kernels.overlap import overlap_table
 from daskbody.kernels.pairs import Pairs, PairSearch, Scatterers
 from daskbody.kernels.reactions import react
+from daskbody.kernels.thinning import pick_pairs
 
 LIST_SIZE = 100_000  # pairs that are found before they are scattered
 _PAIRS_AT_ONCE = 2**23  # in the segments that run side by side; it bounds the memory of those that wait
@@ -30,6 +31,7 @@ class Side:
 
     particles: Scatterers
     component: np.ndarray
+    trials: np.ndarray | None = None  # as in `kernels.thinning`
 
 
 class Colliders(NamedTuple):
@@ -88,6 +90,8 @@ def find(
                 sources.component[pairs.second] == settings.beam
             )
             pairs.exposure[in_beam] = 0
+        if own.trials is not None:
+            pairs = head(pairs, pick_pairs(pairs, own.trials, info.salt(parameters.seed, "picks")))
         yield pairs
 
 

@@ -54,7 +54,7 @@ def _limit_side(
     parameters: Parameters,
     info: StepInfo,
 ) -> None:
-    """Only the particles that the run's highest speed, `fastest`, would limit look at their partners."""
+    """Only the particles that a partner of the run's highest speed, `fastest`, would limit look at theirs."""
     assert parameters.scattering is not None
     chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
     highest_rate = ceiling.between(0.0, 2 * fastest)
@@ -67,7 +67,11 @@ def _limit_side(
         if not parameters.gravity and parameters.longest_step == np.inf:
             chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, 2 * fastest))
         shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy)
-        return scatterers[slice(*span)][shortest < np.minimum(chunk.wanted[members], longest)]
+        allowed = np.minimum(chunk.wanted[members], longest)
+        risky = np.flatnonzero(shortest < allowed)
+        speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
+        share = ceiling.between(0.0, fastest + speed) / highest_rate
+        return scatterers[span[0] + risky[shortest[risky] < allowed[risky] * share]]
 
     targets = np.concatenate(
         [scatterers[:0], *parallel_map(at_risk, ranges(len(scatterers), info.threads), info.threads)]
