@@ -1,4 +1,4 @@
-"""Times daskbody beside pytreegrav, and prints each figure with its target. Run it on a quiet machine.
+"""Times daskbody beside pytreegrav. Run it on a quiet machine; docs/performance.md holds the results.
 
     python benchmarks/speed.py [PART ...] [--halo FILE]
 
@@ -14,53 +14,40 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import xarray
 from timing import (
+    CLUMP,
     FREQUENT,
-    MODELS,
     NFW,
-    Engine,
+    RARE,
+    Settings,
     best_of,
     halo,
-    peak_gflops,
+    halo_entry,
+    row,
     run_process,
-    seconds_to_first_step,
+    steps_of,
+    yardstick,
 )
 
 import daskbody
-import daskbody.config
 from daskbody.core.constants import G
-from daskbody.engine import trees
-from daskbody.kernels import gravity
 
 # Particles within these radii (kpc) of halo-1e5 after 1 Gyr without scattering, by GADGET-4's tree.
 GADGET_4 = {50: 1089, 100: 4139, 200: 13424, 500: 44540, 1000: 78789}
-# Operations in the inner loops of kernels/gravity.py, with a reciprocal root as one.
-NODE_FLOPS, PARTICLE_FLOPS = 52, 24
-
-
-def row(name: str, measured: str, target: str = "") -> None:
-    print(f"| {name} | {measured} | {target} |", flush=True)
+MODELS = {"no scattering": None, "frequent": FREQUENT}
 
 
 class Benchmark:
     def __init__(self, folder: Path, halo_file: Path | None) -> None:
-        self.folder, self.from_file = folder, halo_file is not None
-        entry = {"kind": "file", "path": str(halo_file.resolve()), "units": "gadget"} if halo_file else NFW
-        self.halo = functools.partial(halo, entry)
-        start = daskbody.run(self.halo(end=0, scattering=FREQUENT), folder / "start.zarr", progress=False)
+        self.folder, self.from_file, self.entry = folder, halo_file is not None, halo_entry(halo_file)
+        start = daskbody.run(halo(self.entry, end=0), folder / "start.zarr", progress=False)
         self.position, self.mass = start.position[0].values, start.mass.values
+        for scattering in (FREQUENT, RARE):  # loads or compiles the kernels
+            steps_of(halo(NFW | {"particles": 20_000}, CLUMP, end=1e-4, scattering=scattering))
 
     @functools.cached_property
     def yardstick(self) -> float:
-        import numba
-        from pytreegrav import Accel
-
-        numba.set_num_threads(1)
-        support = np.full(len(self.mass), 2.8 * 5.0)
-        seconds = best_of(
-            4, lambda: Accel(self.position, self.mass, support, theta=0.7, quadrupole=True, method="tree")
-        )
+        seconds = yardstick(self.position, self.mass)
         row("one yardstick", f"{seconds:.2f} s")
         return seconds
 
@@ -68,12 +55,8 @@ class Benchmark:
         from pytreegrav import AccelTarget
 
         tree = functools.partial(daskbody.accelerations, self.position, self.mass, 5.0, threads=1)
-        seconds = best_of(7, tree)
-        row(
-            "one force evaluation, one thread",
-            f"{seconds:.3f} s, {self.yardstick / seconds:.1f} times pytreegrav",
-            "10; aim 15",
-        )
+        unit, seconds = self.yardstick, best_of(12, tree)
+        row("one force evaluation, one thread", f"{seconds:.3f} s, {unit / seconds:.1f} times pytreegrav")
         sample, support = (
             np.random.default_rng(1).choice(len(self.mass), 3000, replace=False),
             np.full(len(self.mass), 14.0),
@@ -92,151 +75,109 @@ class Benchmark:
                 exact, axis=1
             )
             row(
-                f"its median and 99th-percentile error, {chunks} chunks",
+                f"its median and 99th-percentile error, chunks = {chunks}",
                 "{:.1e}, {:.1e}".format(*np.percentile(errors, [50, 99])),
-                "1e-3, 3e-3",
             )
 
-        drifted = Engine(self.halo(), threads=1).drifted()
-        groups, field = (
-            trees.group(drifted.tree, drifted.active, gravity.GROUP_SIZE),
-            np.empty((4, len(self.mass)), np.float32),
-        )
-        walk = functools.partial(
-            gravity.fill_field,
-            (drifted.tree, trees.NO_TREE),
-            drifted.active,
-            groups,
-            gravity.new_lists(),
-            field,
-        )
-        seconds, (nodes, particles) = best_of(5, walk), walk()
-        flops = NODE_FLOPS * nodes + PARTICLE_FLOPS * particles
-        row(
-            "the gravity kernel, its walk included",
-            f"{flops / seconds / 1e9:.0f} GFLOP/s of the core's {peak_gflops():.0f}",
-        )
-
-    def _whole_run(self, name: str, scattering: dict[str, str] | None) -> tuple[float, xarray.Dataset]:
-        store = self.folder / f"{name}.zarr"
-        seconds, _ = run_process(self.halo(scattering=scattering), store)
-        return seconds, daskbody.open(store)
-
-    def _run_row(self, name: str, seconds: float, data: xarray.Dataset, target: str) -> None:
+    def _whole_run(self, name: str, settings: Settings) -> float:
+        unit, (seconds, _) = self.yardstick, run_process(settings, self.folder / "run.zarr")
+        data = daskbody.open(self.folder / "run.zarr")
         updates, drift = int(data.particle_updates[-1]) / 1e6, float(data.nbody.energy_drift()[-1])
-        measured = f"{seconds:.1f} s, {seconds / self.yardstick:.1f} yardsticks; "
-        measured += f"{updates:.1f} million updates, energy {drift:+.0e}"
-        row(f"halo-1e5 to 1 Gyr, {name}", measured, target)
+        row(
+            f"halo-1e5, {name}",
+            f"{seconds:.1f} s, {seconds / unit:.1f} yardsticks; {updates:.1f} million updates, energy {drift:+.0e}",
+        )
+        return seconds
 
     @functools.cached_property
     def collisionless(self) -> float:
-        seconds, data = self._whole_run("none", None)
-        self._run_row("no scattering", seconds, data, "17")
+        seconds = self._whole_run("no scattering", halo(self.entry))
         if self.from_file:
-            counts = data.isel(time=-1).nbody.enclosed_mass(list(GADGET_4)).values / self.mass[0]
+            last = daskbody.open(self.folder / "run.zarr").isel(time=-1)
+            counts = last.nbody.enclosed_mass(list(GADGET_4)).values / self.mass[0]
             row(
                 "its enclosed masses over GADGET-4's",
                 ", ".join(f"{a / b:.3f}" for a, b in zip(counts, GADGET_4.values(), strict=True)),
-                "2%, or twice the noise",
             )
         return seconds
 
     def runs(self) -> None:
         _ = self.collisionless
-        for name in ("frequent", "rare"):
-            self._run_row(name, *self._whole_run(name, MODELS[name]), "30")
+        self._whole_run("frequent", halo(self.entry, scattering=FREQUENT))
+        self._whole_run("rare", halo(self.entry, scattering=RARE))
+        self._whole_run("ε = 0.56 kpc for 0.5 Gyr", halo(self.entry, end=0.5, softening=0.56))
 
     def all_pairs(self) -> None:
-        seconds, data = self._whole_run("all", FREQUENT | {"pairs": "all"})
-        self._run_row("all pairs", seconds, data, "")
-        row("that over the run without scattering", f"{seconds / self.collisionless:.1f}", "5")
+        plain, seconds = (
+            self.collisionless,
+            self._whole_run("all pairs", halo(self.entry, scattering=FREQUENT | {"pairs": "all"})),
+        )
+        row("that over the run without scattering", f"{seconds / plain:.1f}")
+
+    def clump(self) -> None:
+        """For 8 Myr, which is 150 of the clump's dynamical times."""
+        added = []
+        for particles in (10**5, 10**6):
+            entry = NFW | {"particles": particles}
+            without, with_it = (
+                steps_of(halo(*entries, end=0.008))[0] for entries in ([entry], [entry, CLUMP])
+            )
+            added.append(with_it - without)
+            row(
+                f"{particles:.0e} particles, without and with a tight clump",
+                f"{without:.1f} s, {with_it:.1f} s",
+            )
+        row("what the clump adds among 1e6, over among 1e5", f"{added[1] / added[0]:.2f}")
 
     def threads(self) -> None:
-        for name, scattering in (("no scattering", None), ("frequent", FREQUENT)):
-            for chunks in (1, 2):
-                one, two = (
-                    Engine(self.halo(scattering=scattering), threads, chunks).update_seconds(0.02, 3)
-                    for threads in (1, 2)
-                )
-                row(
-                    f"two threads over one, {name}, chunks = {chunks}",
-                    f"{one / two:.2f} ({1e6 * one:.2f} and {1e6 * two:.2f} µs an update)",
-                    "1.75",
-                )
-
-    def models(self) -> None:
-        constant, varying = (
-            Engine(self.halo(scattering=MODELS[name])).update_seconds(0.02, 4)
-            for name in ("frequent", "rutherford")
-        )
-        row(
-            "an update under Rutherford's law over a constant frequent one",
-            f"{varying / constant:.2f}",
-            "1.3",
-        )
-
-    def few_active(self) -> None:
-        for particles in (10**5, 10**6):
-            for name, scattering in (("no scattering", None), ("frequent", FREQUENT)):
-                few, full = Engine(
-                    halo(NFW | {"particles": particles}, scattering=scattering)
-                ).innermost_and_full_step_seconds()
-                row(
-                    f"innermost 1% over a full step, {particles:.0e} particles, {name}",
-                    f"{few / full:.1%} ({1e3 * few:.1f} of {1e3 * full:.0f} ms)",
-                    "10%",
-                )
-
-    def large(self) -> None:
-        """The paper's Hernquist halo on its own block steps, for a whole cycle of its inner part."""
-        costs = []
-        for particles in (10**6, 10**7):
-            engine = Engine(
-                daskbody.config.load("hernquist-paper", [f"initial.particles={particles}"]).to_dict()
-            )
-            steps, updates, seconds = engine.block_steps(0.3, 0.3 / 64)
-            costs.append(seconds / updates)
+        """No thread spins, so whatever is missing from twice the wall time was spent waiting."""
+        for name, scattering in MODELS.items():
+            settings = halo(NFW | {"particles": 10**6}, end=0.04, scattering=scattering)
+            wall, busy, updates = steps_of(settings)
             row(
-                f"Hernquist halo, {particles:.0e} particles, 4.7 Myr",
-                f"{steps} steps, {updates / 1e6:.1f} million updates, {seconds:.1f} s",
+                f"work done while one of two threads waits, 1e6, {name}",
+                f"{(2 * wall - busy) / busy:.1%}; {1e6 * busy / updates:.2f} µs per update",
             )
-        row("an update at 1e7 particles over 1e6", f"{costs[1] / costs[0]:.2f}", "1.25")
-        total = engine.projected_updates(7.2)
-        row(
-            "the whole 7.2 Gyr at 1e7 (a projection)",
-            f"{total:.1e} updates, {total * costs[1] / 3600:.0f} hours",
-        )
+            for threads in (16, 64):
+                more = steps_of(settings | {"time": {"end": "0.02 Gyr"}}, threads)
+                row(f"the same on {threads} threads", f"{1e6 * more[1] / more[2]:.2f} µs per update")
 
     def memory(self) -> None:
-        settings = daskbody.config.load("hernquist-paper").to_dict() | {
-            "time": {"end": "0.001 Gyr"},
-            "output": {},
-        }
-        seconds, peak = run_process(settings, self.folder / "large.zarr")
-        row(
-            "peak memory at 1e7 particles, with two snapshots and checkpoints",
-            f"{peak / 1e7:.0f} bytes a particle; {seconds:.0f} s",
-            "350",
-        )
+        """Read from a file, with frequent scattering, two snapshots and checkpoints."""
+        peaks = {}
+        for particles in (300_000, 3_000_000):
+            source, file = self.folder / f"{particles}.zarr", self.folder / f"{particles}.hdf5"
+            run_process(halo(NFW | {"particles": particles}, end=0), source)
+            subprocess.run(
+                [sys.executable, "-m", "daskbody", "convert", source, file], capture_output=True, check=True
+            )
+            settings = halo({"kind": "file", "path": str(file)}, end=0.005, scattering=FREQUENT)
+            for threads in (2, 64):
+                peaks[particles, threads] = run_process(settings, self.folder / "run.zarr", threads=threads)[
+                    1
+                ]
+        for threads in (2, 64):
+            small, large = peaks[300_000, threads], peaks[3_000_000, threads]
+            row(
+                f"peak memory at 3e5 and 3e6 particles, {threads} threads",
+                f"{small / 1e6:.0f} and {large / 1e6:.0f} MB: {(large - small) / 2.7e6:.0f} bytes per added particle",
+            )
 
     def start_up(self) -> None:
-        settings = self.halo(scattering=FREQUENT)
-        warm = min(seconds_to_first_step(settings, self.folder / f"warm-{k}.zarr") for k in range(3))
-        cold = seconds_to_first_step(settings, self.folder / "cold.zarr", cache=self.folder / "empty-cache")
+        """A whole run of one step, so with two snapshots and two checkpoints in it."""
+        settings = halo(self.entry, end=1e-4, scattering=FREQUENT)
+        warm = min(run_process(settings, self.folder / "run.zarr")[0] for _ in range(3))
+        cold, _ = run_process(settings, self.folder / "run.zarr", cache=self.folder / "empty-cache")
         asking = best_of(
             5,
             lambda: subprocess.run(
                 [sys.executable, "-m", "daskbody", "--help"], capture_output=True, check=True
             ),
         )
-        row(
-            "start-up to the first step; the first time ever; --help",
-            f"{warm:.1f} s; {cold:.0f} s; {asking:.2f} s",
-            "3; 40; 0.5",
-        )
+        row("a run of one step; the first time ever; --help", f"{warm:.1f} s; {cold:.0f} s; {asking:.2f} s")
 
 
-PARTS = ("forces", "runs", "all_pairs", "threads", "models", "few_active", "large", "memory", "start_up")
+PARTS = ("forces", "runs", "all_pairs", "clump", "threads", "memory", "start_up")
 
 
 def main() -> None:
@@ -253,7 +194,7 @@ def main() -> None:
         parser.error(f"{', '.join(unknown)} is not among {', '.join(PARTS)}")
     with tempfile.TemporaryDirectory() as folder:
         benchmark = Benchmark(Path(folder), arguments.halo)
-        print("| what | measured | target |\n| --- | --- | --- |")
+        print("| what | measured |\n| --- | --- |")
         for part in arguments.parts or PARTS:
             getattr(benchmark, part)()
 
