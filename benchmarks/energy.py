@@ -44,7 +44,8 @@ class Benchmark:
         )
         row(
             name,
-            f"{change / abs(kinetic + potential):+.1e} of E, {change / kinetic:+.1e} of K; {updates:.0f} updates per particle",
+            f"{change / abs(kinetic + potential):+.1e} of E, {change / kinetic:+.1e} of K; "
+            f"{updates:.0f} updates per particle",
         )
 
     def _with_and_without(

@@ -85,7 +85,8 @@ class Benchmark:
         updates, drift = int(data.particle_updates[-1]) / 1e6, float(data.nbody.energy_drift()[-1])
         row(
             f"halo-1e5, {name}",
-            f"{seconds:.1f} s, {seconds / unit:.1f} yardsticks; {updates:.1f} million updates, energy {drift:+.0e}",
+            f"{seconds:.1f} s, {seconds / unit:.1f} yardsticks; "
+            f"{updates:.1f} million updates, energy {drift:+.0e}",
         )
         return seconds
 
@@ -160,7 +161,8 @@ class Benchmark:
             small, large = peaks[300_000, threads], peaks[3_000_000, threads]
             row(
                 f"peak memory at 3e5 and 3e6 particles, {threads} threads",
-                f"{small / 1e6:.0f} and {large / 1e6:.0f} MB: {(large - small) / 2.7e6:.0f} bytes per added particle",
+                f"{small / 1e6:.0f} and {large / 1e6:.0f} MB: "
+                f"{(large - small) / 2.7e6:.0f} bytes per added particle",
             )
 
     def start_up(self) -> None:

@@ -88,7 +88,8 @@ def run_process(
     """The seconds and peak bytes of a new process."""
     code = (
         "import json, re, sys; from daskbody.api import _run;"
-        f"_run(json.loads(sys.argv[1]), sys.argv[2], threads={threads}, progress=False, dataset=False, overwrite=True);"
+        f"_run(json.loads(sys.argv[1]), sys.argv[2], threads={threads},"
+        "progress=False, dataset=False, overwrite=True);"
         r"print(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1])"
     )
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})

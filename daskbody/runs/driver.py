@@ -243,6 +243,7 @@ class Driver:
         seconds = {**self.state.stage_seconds, **self._own_seconds}
         self.writer.attributes["stage_seconds"] = {name: round(spent, 4) for name, spent in seconds.items()}
         self.writer.attributes["energy_error"] = self.energy_error
+        self.writer.attributes["island_updates"] = self.state.counters.island_updates
         self.writer.attributes["chunks"] = self.state.decomposition.chunks
 
     def _check_virial_ratio(self) -> None:
