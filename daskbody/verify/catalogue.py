@@ -28,6 +28,7 @@ PROBLEMS = (
     Problem("nfw-energy", "a halo keeps its energy at 0, 1 and 10 cm²/g"),
     Problem("nfw-convergence", "a scattering halo's profile is the same at three particle counts"),
     Problem("invariance", "the rate does not depend on sampling, chunks, steps or neighbours"),
+    Problem("islands", "cores that take their steps in islands scatter as on one short step"),
     Problem("extremes", "absurd settings stay finite and conserving, and are warned of"),
     Problem("viscosity", "the Rutherford and Møller laws have the right viscosity cross-sections"),
     Problem("angles", "events are drawn at the angles of those laws"),

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from small_runs import assert_bitwise_equal, open_plainly, resume
 
+from daskbody.engine.timeline import TICKS
+from daskbody.io.store.checkpoints import newest_record
 from daskbody.io.store.schema import FORMAT_VERSION
 
 
@@ -18,6 +20,7 @@ def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, versio
     old = open_plainly(store)
     assert old.attrs["format_version"] == version
     assert old.time.values.tolist() == [0, 0.05]
+    assert newest_record(store)["state"]["clock"]["elapsed"] % TICKS  # in the middle of a top step
     assert "60 dark_matter, 1 black_holes" in cli("info", store).stdout
 
     new = resume(store, until="0.15 Gyr").load()
