@@ -112,7 +112,7 @@ class Submission:
         return Slot(len(made.inputs) - 1)
 
     def _route(
-        self, senders: Sequence[TaskRef], address: Hashable, made: _Call, worker: str
+        self, senders: Sequence[Any], address: Hashable, made: _Call, worker: str
     ) -> tuple[tuple[int, ...], int]:
         """Tell the senders where the reader of an address is. Returns their numbers, and the address's."""
         route = self._addresses.setdefault(address, len(self._addresses)), worker
