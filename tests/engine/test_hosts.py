@@ -183,6 +183,10 @@ def test_a_run_with_a_host_resumes_to_the_same_bits(tmp_path):
 
 
 RARE = {"scattering": {"model": "rare", "sigma_total": "1 cm^2/g"}}
+MIXED = {
+    "scattering": RARE["scattering"]
+    | {"channels": [RARE["scattering"] | {"species": ["dark_matter", "light"]}]}
+}
 POINT = {"kind": "point", "mass": "1e9 Msun"}
 TWO = {"gravity": {"softening": "1 kpc"}, "initial": [POINT, POINT | {"position": ["9 kpc", 0, 0]}]}
 
@@ -194,6 +198,7 @@ TWO = {"gravity": {"softening": "1 kpc"}, "initial": [POINT, POINT | {"position"
         ({"kind": "point_mass", "mass": "1e9 Msun", "scatters": True}, RARE, "kind point_mass has none"),
         ({"kind": "point_mass", "mass": "1e9 Msun", "friction": True}, {}, "friction = true needs a halo"),
         (HOST | {"scatters": True}, RARE | {"box": {"size": "1 Mpc"}}, "is not periodic"),
+        (HOST | {"scatters": True}, MIXED, r"would leave out the channel dark_matter \+ light"),
         (HOST | {"friction": True}, {}, "Switch gravity on"),
         (HOST | {"friction": True}, TWO, "follows one satellite"),
         (HOST | {"friction_scale": 2}, {}, "no effect without friction"),
