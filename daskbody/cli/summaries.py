@@ -89,7 +89,7 @@ def _physics(config: Config) -> dict[str, str]:
     return {
         **_space(config),
         "gravity": gravity if config.gravity.enabled else "off",
-        "scattering": ", ".join([scattering.model, *strengths]),
+        "scattering": ", ".join(scattering.channel_names or [scattering.model, *strengths]),
     }
 
 

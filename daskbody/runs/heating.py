@@ -82,16 +82,22 @@ def heating_warning(config: Config, plan: InitialPlan) -> str | None:
         if others and light.mass.size >= _NEIGHBOURS:
             softening = max(map(config.gravity.softening_of, [name, *others]))
             time = heating_time(light, Sample.joined(list(others.values())), softening)
-            found.append((time, name, " and ".join(others)))
+            found.append((time, name, tuple(others)))
     if not found or min(found)[0] * LARGEST_GAIN >= duration:
         return None
-    time, name, heavier = min(found)
+    time, name, sources = min(found)
+    # A channel fixes the ratio of its two particle masses, so neither species can be refined alone.
+    tied = [each.species for each in config.scattering.all_channels if not each.identical]
+    refined = set(sources)
+    for _ in tied:
+        refined |= {each for pair in tied if refined & set(pair) for each in pair}
+    heavier, both = " and ".join(sources), " and ".join(each for each in plan.species if each in refined)
     factor = np.ceil(duration / (LARGEST_GAIN * time))
     return (
         f"The heavier particles of {heavier} will heat {name} by two-body encounters, enough to double the "
         f"kinetic energy of {name} in about {time:.2g} Gyr, and the run lasts {duration:.3g} Gyr. The size "
         f"and the dispersion of {name} will change for no physical reason. Use about {factor:,.0f} times as "
-        f"many particles of {heavier}, or end sooner."
+        f"many particles of {both}, or end sooner."
     )
 
 

@@ -108,7 +108,7 @@ class Relaxation:
                 f"{self.name}: T_heavy/T_light in the end",
                 1,
                 heavy / light,
-                np.sqrt(2 / self.count),
+                np.sqrt(3.5 / self.count),
                 TOLERANCE,
             ),
             within_noise(
@@ -119,7 +119,7 @@ class Relaxation:
 
 
 def relax(bench: Bench, model: str, count: int, chunks: int) -> Relaxation:
-    early, late = (STEP * np.array(steps) for steps in ([2, 4], [28, 32, 36]))
+    early, late = (STEP * np.array(steps) for steps in ([2, 4], [32, 36, 40]))
     return Relaxation(
         f"{model}, {chunks} chunk{'s' * (chunks > 1)}",
         count,

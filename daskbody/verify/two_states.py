@@ -28,11 +28,11 @@ STEP = 0.03  # Gyr, in which particles change all their neighbours
 TOLERANCE = 0.03
 
 _EXCITED, _MIXED, _GROUND = ["excited"] * 2, ["excited", "ground"], ["ground"] * 2
-# Each with the excited share that it starts from: above the Boltzmann value, or below it.
+# Each with the excited share that it starts from, and a σ in cm²/g with which it settles within 15 steps.
 REACTIONS = {
-    "2+2 ↔ 1+1": (_EXCITED, _GROUND, 0.0),
-    "1+2 ↔ 1+1": (_MIXED, _GROUND, 0.0),
-    "2+2 ↔ 1+2": (_EXCITED, _MIXED, 1.0),
+    "2+2 ↔ 1+1": (_EXCITED, _GROUND, 0.0, 40),
+    "1+2 ↔ 1+1": (_MIXED, _GROUND, 0.0, 40),
+    "2+2 ↔ 1+2": (_EXCITED, _MIXED, 1.0, 100),
 }
 
 
@@ -91,8 +91,13 @@ def decay(bench: Bench, count: int, chunks: int) -> Reacted:
 
 
 def equilibrate(bench: Bench, name: str, count: int, chunks: int) -> Reacted:
-    before, after, share = REACTIONS[name]
-    reaction = {"before": before, "after": after, "kick_velocity": f"{KICK} km/s", "sigma_total": "40 cm^2/g"}
+    before, after, share, sigma = REACTIONS[name]
+    reaction = {
+        "before": before,
+        "after": after,
+        "kick_velocity": f"{KICK} km/s",
+        "sigma_total": f"{sigma} cm^2/g",
+    }
     scattering = {
         "model": "rare",
         "sigma_total": "20 cm^2/g",

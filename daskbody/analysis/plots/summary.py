@@ -56,6 +56,8 @@ def _caption(ds: xr.Dataset) -> str:
     parts = [f"{ds.sizes['particle']:,} particles"]
     if settings := recorded(ds):
         scattering = settings.scattering
+        if count := len(scattering.channel_names):
+            return f"{parts[0]}  ·  {count} scattering channel{'s' * (count > 1)}"
         parts.append("no scattering" if scattering.model == "none" else f"{scattering.model} scattering")
         for name in ("transfer", "viscosity", "total"):
             if scattering.model != "none" and (sigma := getattr(scattering, f"sigma_{name}")):

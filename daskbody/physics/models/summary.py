@@ -1,10 +1,13 @@
 """What `daskbody info` says about a configuration's particle model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from daskbody.config import Config
 from daskbody.config.halo import Halo
-from daskbody.config.scattering import ScatteringSettings
+from daskbody.config.laws import LawSettings
+from daskbody.config.scattering import ReactionSettings, ScatteringSettings
 from daskbody.config.species import DARK_MATTER
 from daskbody.core.constants import CM2_PER_G
 from daskbody.physics.models.angular import AngularModel
@@ -31,17 +34,52 @@ _BEYOND = {
 
 def describe(config: Config) -> str:
     """The cross-sections over speed, and each halo's expected collapse time."""
+    parts = [
+        *filter(None, [_own_law(config)]),
+        *_channels(config.scattering),
+        *map(_reaction, config.scattering.reactions),
+    ]
+    return "\n\n".join(parts) or "Scattering: none; the dark matter is collisionless."
+
+
+def _channels(settings: ScatteringSettings) -> Iterator[str]:
+    for channel in settings.channels:
+        if model := build_model(channel):
+            lines = _heading(f"Scattering of {channel.name}", channel, model)
+            if not channel.identical:
+                lines.append(
+                    f"  The mass ratio is {channel.mass_ratio:g}. σ is per mass of the lighter, and "
+                    "sigma_transfer is ∫ (1 − cos θ) dσ."
+                )
+            yield "\n".join([*lines, "", *_over_speed(model)])
+
+
+def _reaction(reaction: ReactionSettings) -> str:
+    before, after = reaction.excited
+    threshold = reaction.kick_velocity * np.sqrt(2 * (before - after))
+    reverse = (
+        f"Its reverse needs a relative speed of {threshold:.4g} km/s."
+        if reaction.reverse
+        else "It has no reverse."
+    )
+    return (
+        f"Reaction of {reaction.names[0]}\n  sigma_total = {reaction.sigma_total / CM2_PER_G:.4g} cm²/g"
+        f"{' at low speed' * bool(reaction.velocity_scale)}{', times g′/g' * reaction.phase_space}. {reverse}"
+    )
+
+
+def _own_law(config: Config) -> str:
     model = build_model(config.scattering)
     if model is None:
-        return "Scattering: none; the dark matter is collisionless."
-    lines = [*_heading(config.scattering, model), "", *_over_speed(model)]
+        return ""
+    lines = [*_heading("Scattering", config.scattering, model), "", *_over_speed(model)]
     for index, entry in enumerate(config.initial):
         if isinstance(entry, Halo) and entry.species == DARK_MATTER and config.gravity.enabled:
             lines += ["", *_collapse(f"initial.{index}", entry, model, config)]
     return "\n".join(lines)
 
 
-def _heading(settings: ScatteringSettings, model: Model) -> list[str]:
+def _heading(title: str, settings: LawSettings, model: Model) -> list[str]:
     parts = [_NAMES[settings.model]]
     if settings.velocity_scale:
         parts.append(f"velocity scale {settings.velocity_scale:g} km/s")
@@ -53,7 +91,7 @@ def _heading(settings: ScatteringSettings, model: Model) -> list[str]:
         parts.append(f"energy loss {settings.energy_loss:g}")
     if isinstance(model, AngularModel):
         parts.append(f"frequent below {model.cutoff_angle:g} rad" if model.cutoff_angle else "purely rare")
-    lines = [f"Scattering: {'; '.join(parts)}"]
+    lines = [f"{title}: {'; '.join(parts)}"]
     if isinstance(model, Tabulated):
         if len(model.speeds) > 1:
             lines.append(
@@ -106,6 +144,7 @@ def _collapse(name: str, halo: Halo, model: Model, config: Config) -> list[str]:
             found.optical_depth > 1
         ),
         "The estimate leaves out dissipation, which hastens the collapse.": config.scattering.energy_loss,
+        "The estimate leaves out the channels and reactions.": config.scattering.channel_names,
         "The estimate leaves out the external potentials.": config.external,
         "The estimate leaves out the anisotropy.": halo.anisotropy or halo.anisotropy_radius,
         "The estimate leaves out the other components.": len(config.initial) > 1,
