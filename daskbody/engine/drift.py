@@ -43,6 +43,7 @@ class ChunkInStep:
     work: int = 0  # gravity's interactions
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
     island_cost: float = 0.0
+    pair_weight: np.ndarray | None = None  # of the pairs that each particle finds: see `scattering.halving`
     trials: np.ndarray | None = None  # as in `kernels.thinning`
     # By species: a `tree`, and that species' part of it.
     species_trees: dict[int, tuple[Tree, Tree]] = dataclasses.field(default_factory=dict)

@@ -13,7 +13,7 @@ from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
 from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import boundary, kernel_sizes, thinning
+from daskbody.engine.scattering import boundary, halving, kernel_sizes, thinning
 from daskbody.engine.scattering.boundary import Request, Velocities
 from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
@@ -103,6 +103,7 @@ def kick_and_scatter(
     targets, fastest = kernel_sizes.active_scatterers(own), fastest or own.fastest
     if info.duration or info.ends_all_steps:
         searched = thinning.searched(own, targets, fastest, parameters, info)
+        searched = halving.searched(own, searched, fastest, parameters, info)
         if own.number < info.chunks:  # an island has scattered its own pairs
             scatter_inside(own, searched, parameters, info)
         if rounds and others and len(others.address):

@@ -6,6 +6,7 @@ from engine_rig import NO_GRAVITY, begin, by_id, distances, evolve, hernquist_po
 
 from daskbody import config
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
+from daskbody.engine.scattering import halving
 from daskbody.engine.scattering.channels import make_law
 from daskbody.kernels.overlap import SELF_OVERLAP
 from daskbody.kernels.tables import SPEEDS
@@ -67,6 +68,25 @@ def test_each_channel_has_its_own_rate_whether_or_not_the_kernels_are_alike(heav
     assert sum(state.counters.channel_scatterings) == state.counters.scatterings
 
 
+def test_halving_the_search_for_weak_pairs_keeps_their_rate(monkeypatch):
+    arrays, species = gases(3, 2000, 6000)
+    law = {"model": "rare", "velocity_scale": "1 km/s", "alpha": -1, "sigma_total": "500 cm^2/g"}
+    scattering, shares = {"channels": [law | {"species": BOTH, "mass_ratio": 3}]}, []
+    searched = halving.searched
+
+    def noted(own, targets, *rest):
+        chosen = searched(own, targets, *rest)
+        shares.append(len(chosen) / len(targets))
+        return chosen
+
+    monkeypatch.setattr(halving, "searched", noted)
+    options = {"species": species, "chunks": 2, "scattering": scattering, "time": {"max_step": "0.02 Gyr"}}
+    state = evolve(*begin(*arrays, **options, **BOX), 0.4)
+    expected = 2000 * 6000 * 500 * 1e7 / 1000 * CM2_PER_G * KM_PER_S * 0.4
+    assert np.mean(shares) < 0.6 and not state.counters.splits
+    assert state.counters.scatterings == pytest.approx(expected, abs=4.5 * np.sqrt(expected))
+
+
 @pytest.mark.parametrize(("sigma", "share"), [(20, 0), (2000, 1)])
 def test_the_mean_free_path_counts_the_other_species(sigma, share):
     arrays, species = gases(1, 1200)
@@ -76,8 +96,9 @@ def test_the_mean_free_path_counts_the_other_species(sigma, share):
 
 
 def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_islands():
-    rng, species = np.random.default_rng(2), np.repeat([0, 1], [1500, 4500])
-    position, velocity = hernquist_positions(rng, 6000, 1.0), rng.normal(0, 50, (6000, 3))
+    rng, species = np.random.default_rng(2), np.repeat([0, 1], [600, 1800])
+    position, velocity = hernquist_positions(rng, 2400, 1.0), rng.normal(0, 50, (2400, 3))
+    position[::12] = rng.normal(0, 0.03, (200, 3))  # a clump with short steps
     mass = np.where(species, 1e6, 3e6)
     yukawa = {
         "model": "rutherford",

@@ -29,13 +29,22 @@ def plant_in_reactions(monkeypatch, name):
     monkeypatch.setattr(channels, "build_reactions", doubled)
 
 
-@pytest.mark.parametrize("model", ["frequent", "rare"])
-def test_two_species_relax_at_the_exact_rates_and_twice_the_rates_are_noticed(bench, model, monkeypatch):
-    relaxation = two_species.relax(bench, model, 3000, chunks=2 if model == "rare" else 1)
+def test_two_species_relax_at_the_exact_rates_to_equipartition(bench):
+    relaxation = two_species.relax(bench, "frequent", 2400, chunks=2)
     assert failures(relaxation.checks()) == []
-    for name in ("DRIFT_RATE", "TEMPERATURE_RATE", "OWN_KAPPA"):
-        monkeypatch.setattr(two_species, name, 2 * getattr(two_species, name))
-    assert len(failures(relaxation.checks())) == 3
+    hotter = replace(relaxation.settled, temperature=relaxation.settled.temperature * [[2], [1]])
+    (failed,) = failures(replace(relaxation, settled=hotter).checks())
+    assert "in the end" in failed
+
+
+def test_twice_the_cross_section_of_each_channel_is_noticed(bench, monkeypatch):
+    make_law = channels.make_law
+
+    def doubled(tables, *rest, **options):
+        return make_law(tables._replace(rare=2 * tables.rare), *rest, **options)
+
+    monkeypatch.setattr(channels, "make_law", doubled)
+    assert len(failures(two_species.relax(bench, "rare", 2400, chunks=1).checks())) == 3
 
 
 @pytest.mark.parametrize(

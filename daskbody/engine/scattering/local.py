@@ -31,7 +31,9 @@ class _Segment:
 
 
 def side_of(own: ChunkInStep) -> Side:
-    return Side(Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component, own.trials)
+    return Side(
+        Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component, own.trials, own.pair_weight
+    )
 
 
 def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:

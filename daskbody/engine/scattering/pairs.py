@@ -32,6 +32,7 @@ class Side:
     particles: Scatterers
     component: np.ndarray
     trials: np.ndarray | None = None  # as in `kernels.thinning`
+    weight: np.ndarray | None = None  # of the pairs that each finds, as in `halving`
 
 
 class Colliders(NamedTuple):
@@ -85,6 +86,8 @@ def find(
             work = kernels.new_workspace(4 * len(work.pairs.first))
             continue
         edges, pairs = edges[groups:], head(work.pairs, found)
+        if own.weight is not None:
+            pairs.exposure[:] *= own.weight.take(pairs.first)
         if settings.beam is not None:
             in_beam = (own.component[pairs.first] == settings.beam) & (
                 sources.component[pairs.second] == settings.beam
