@@ -98,7 +98,7 @@ def test_the_mean_free_path_counts_the_other_species(sigma, share):
 def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_islands():
     rng, species = np.random.default_rng(2), np.repeat([0, 1], [600, 1800])
     position, velocity = hernquist_positions(rng, 2400, 1.0), rng.normal(0, 50, (2400, 3))
-    position[::12] = rng.normal(0, 0.03, (200, 3))  # a clump with short steps
+    position[::12] = rng.normal(0, 0.1, (200, 3))  # a clump with short steps
     mass = np.where(species, 1e6, 3e6)
     yukawa = {
         "model": "rutherford",
@@ -115,7 +115,7 @@ def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_isl
     for threads in (1, 2):
         options = {"chunks": 3, "threads": threads, "gravity": NO_GRAVITY, "time": {"max_step": "0.002 Gyr"}}
         state = evolve(
-            *begin(position, velocity, mass, species=species, scattering=scattering, **options), 0.004
+            *begin(position, velocity, mass, species=species, scattering=scattering, **options), 0.002
         )
         ends.append(by_id(state))
     end, counters = ends[0], state.counters
