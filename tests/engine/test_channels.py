@@ -6,6 +6,7 @@ from engine_rig import NO_GRAVITY, begin, by_id, distances, evolve, hernquist_po
 
 from daskbody import config
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
+from daskbody.engine.islands import slow_step
 from daskbody.engine.scattering import halving
 from daskbody.engine.scattering.channels import make_law
 from daskbody.kernels.overlap import SELF_OVERLAP
@@ -95,7 +96,17 @@ def test_the_mean_free_path_counts_the_other_species(sigma, share):
     assert state.statistics.unresolved / len(species) == pytest.approx(share, abs=0.01)
 
 
-def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_islands():
+def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_islands(monkeypatch):
+    choose = slow_step.choose
+
+    def with_islands(state, clock, longest):
+        """Also where they would not pay."""
+        length = clock.longest_active * clock.top_step / 4
+        if state.parent or not state.wanted.shortest < length <= longest:
+            return choose(state, clock, longest)
+        return slow_step.SlowStep(length, islands=2)
+
+    monkeypatch.setattr(slow_step, "choose", with_islands)
     rng, species = np.random.default_rng(2), np.repeat([0, 1], [600, 1800])
     position, velocity = hernquist_positions(rng, 2400, 1.0), rng.normal(0, 50, (2400, 3))
     position[::12] = rng.normal(0, 0.1, (200, 3))  # a clump with short steps
