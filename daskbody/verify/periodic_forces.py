@@ -77,7 +77,12 @@ def draw(found: dict[str, np.ndarray], figure: "Figure") -> None:
     figure.set_size_inches(6.5, 3.4)
     axes = figure.subplots()
     for name, error in found.items():
-        axes.loglog(np.sort(error), np.arange(len(error), 0, -1) / len(error), label=name)
+        axes.loglog(
+            np.sort(error),
+            np.arange(len(error), 0, -1) / len(error),
+            "-" if "one" in name else ":",
+            label=name,
+        )
     axes.plot([MEDIAN, PERCENTILE_99], [0.5, 0.01], "k<", label="limits")
     axes.set(xlabel="error over the r.m.s. force", ylabel="share of particles with a larger one")
     axes.legend(fontsize=8)

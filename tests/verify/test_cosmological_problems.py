@@ -8,6 +8,7 @@ import pytest
 import daskbody
 from daskbody.verify import comoving_deceleration, expanding_gas, pancake, periodic_forces
 from daskbody.verify.bench import Bench
+from daskbody.verify.boxes import directions
 from daskbody.verify.ewald import ewald_field
 
 
@@ -54,3 +55,14 @@ def test_expanding_gas_reads_the_cross_section_at_the_peculiar_speed(bench):
     events = expanding_gas.follow(bench, case, count)
     assert passes(expanding_gas.judge({case: events}, count))
     assert not passes(expanding_gas.judge({case: 1.05 * events}, count))
+
+
+def test_a_flattened_clump_pulls_through_its_moments_inside_the_cut():
+    """The cut is at 0.083. It takes both the terms of the quadrupole and that of the spread."""
+    random = np.random.default_rng(3)
+    clump = random.uniform(-1, 1, (13_000, 3)) * [0.012, 0.006, 0.003]
+    probes = np.linspace(0.05, 0.1, 12)[:, None] * directions(12, random)
+    position, mass = 0.5 + np.vstack([probes, clump, -clump]), np.ones(26_012)
+    exact = ewald_field(position, mass, 1e-4, 1.0, np.arange(12))[0]
+    error = daskbody.accelerations(position, mass, 1e-4, threads=1, period=1.0)[:12] - exact
+    assert (np.linalg.norm(error, axis=1) < 3e-3 * np.linalg.norm(exact, axis=1)).all()
