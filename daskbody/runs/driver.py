@@ -88,6 +88,11 @@ class Driver:
         return self._series.has_stopped(self.config)
 
     @property
+    def _time(self) -> float:
+        """At an output, exactly the one asked for. A comoving clock gives that only to rounding."""
+        return self._target if self.state.clock.at_output else self.state.time
+
+    @property
     def _executor(self) -> Executor:
         return self.environment.session.executor
 
@@ -222,7 +227,7 @@ class Driver:
         with self._timing("checkpoints"):
             self._write_rows()
             saved = DriverState(
-                float(self.state.time),
+                float(self._time),
                 self._target,
                 len(self.writer.times),
                 self._first_ids.tolist(),
@@ -278,7 +283,9 @@ class Driver:
                 f"The energy is not finite at {self.state.time:.6g} Gyr. A particle may lie on an "
                 "external point mass, or a mass or speed may have the wrong unit."
             )
-        if row := self._series.take(measured, self.energy_error, self.config, self.state.clock.at_output):
+        if row := self._series.take(
+            measured, self._time, self.energy_error, self.config, self.state.clock.at_output
+        ):
             self._rows.append(row)
         longest, a = self.state.clock.top_step, self.state.parameters.scale_factor(totals.time)
         levels = measured.wanted.by_level(longest) if longest and measured.wanted.shortest != 0 else []
@@ -308,7 +315,7 @@ class Driver:
             warnings.warn(found[kind], AccuracyWarning, stacklevel=1)
 
     def _report(self, *, paced: bool = True) -> None:
-        now, end = self.state.time, self.config.time.end
+        now, end = self._time, self.config.time.end
         left = self._time_left.seconds_left(time.monotonic(), now, end) if paced else None
         progress = Progress(now, end, left, self._series.energy_error, start=self._outputs[0], **self._shown)
         self.environment.reporter.show(progress)

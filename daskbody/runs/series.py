@@ -33,10 +33,10 @@ class Series:
         return state.counters.particle_updates - self.updates >= _UPDATES * sum(state.decomposition.particles)
 
     def take(
-        self, state: "State", energy_error: float, config: Config, is_output: bool
+        self, state: "State", time: float, energy_error: float, config: Config, is_output: bool
     ) -> dict[str, float] | None:
         """Note a state in which all steps have ended. Returns a row for the store, if it is worth one."""
-        time, density, limit = state.time, state.statistics.central_density, config.time.stop_at_density
+        density, limit = state.statistics.central_density, config.time.stop_at_density
         self.updates, self.energy_error = (
             state.counters.particle_updates,
             energy_error if state.clock.ticks else None,

@@ -30,7 +30,7 @@ UNIVERSE = {
             "velocities": "jeans",
         },
     ],
-    "gravity": {"softening": "80 kpc", "max_physical_softening": "40 kpc"},
+    "gravity": {"softening": "80 kpc", "max_physical_softening": "40 kpc", "step_accuracy": 0.1},
     "scattering": {
         "model": "rare",
         "sigma_total": "20 cm^2/g",
@@ -106,6 +106,7 @@ def test_a_stopped_run_resumes_bitwise_on_other_threads(tmp_path, monkeypatch, u
 
 def test_a_static_box_conserves_energy_and_momentum(tmp_path):
     changes = ["cosmology=", "box.size=3000 kpc", "gravity.max_physical_softening=", "scattering="]
+    changes.append("gravity.step_accuracy=")
     config = load(UNIVERSE, [*changes, "time={end='4 Gyr'}", "output="])
     data = daskbody.run(config, tmp_path / "a.zarr", **OPTIONS)
     assert "redshift" not in data and abs(data.attrs["energy_error"]) < 2e-3
