@@ -41,7 +41,8 @@ UNITLESS = {
     *("species", "method", "profile", "along", "axis", "halo"),
     *("seed", "pixels", "resamples", "count", "mesh", "linking_length", "min_particles"),
 }
-NOT_NUMBERS = {"progress", "overwrite", "smooth", "client", "id", "component"}  # flags, objects and labels
+# Flags, objects and labels.
+NOT_NUMBERS = {"progress", "overwrite", "smooth", "client", "id", "component", "state"}
 
 FREE = {
     "initial": [{"kind": "point", "mass": "1 Msun", "velocity": ["1 km/s", 0, 0]}],
