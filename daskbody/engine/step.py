@@ -110,8 +110,7 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
         few_scatterers=scattering is None or totals.scatterers <= scattering.neighbours,
         migrating=blurred and decomposition.chunks > 1 and now is not before,
         parent=state.parent,
-        friction=state.satellite
-        and satellite.friction_in_step(state.satellite, state.parameters, before.time, now.time),
+        friction=satellite.friction_in_step(state.satellite, state.parameters, before.time, now.time),
         **options,
     )
     label = f"{now.steps}-all" if info.ends_all_steps else now.steps

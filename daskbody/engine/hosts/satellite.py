@@ -58,16 +58,19 @@ def longest_step(satellite: Satellite | None, parameters: Parameters, time: floa
     return 2 * float(parameters.field.at(time).longest_step(position, velocity)[0])
 
 
-def friction_in_step(satellite: Satellite, parameters: Parameters, start: float, stop: float) -> Friction:
+def friction_in_step(
+    satellite: Satellite | None, parameters: Parameters, start: float, stop: float
+) -> Friction | None:
     """For the step between these times in Gyr, from the satellite in the middle of it."""
-    assert parameters.field is not None
+    if not (satellite and parameters.field):
+        return None
     time, middle, mass = (stop - start) * KM_PER_S, (start + stop) / 2, satellite.bound_mass
     position = np.array(satellite.position) + np.array(satellite.velocity) * (time / 2)
     half_kick = parameters.field.at(middle).acceleration(position[None])[0] * (time / 2)
     velocity, change = satellite.velocity + half_kick, np.zeros(3)
     for host in parameters.hosts:
         if host.friction_scale and mass and (tables := host.at(middle)):
-            radius = np.linalg.norm(position - tables.centre, keepdims=True)
+            radius = np.linalg.norm([position - tables.centre], axis=1)
             logarithm = host.friction_scale * coulomb_logarithm(host.enclosed_mass(radius, middle)[0], mass)
             density, dispersion = density_at(tables, radius)[0], dispersion_at(tables, radius)[0]
             change += time * dynamical_friction(velocity, mass, density, dispersion, logarithm)
