@@ -68,6 +68,7 @@ def _fitted(name: str, cosmology: CosmologySettings) -> Spectrum:
     """Eisenstein & Hu 1998, not yet normalised."""
     from colossus.cosmology.power_spectrum import modelEisenstein98, modelEisenstein98ZeroBaryon
 
+    assert cosmology.spectral_index is not None
     model = modelEisenstein98ZeroBaryon if name == "no_wiggle" else modelEisenstein98
     k = np.geomspace(1e-5, 1e7, 6000)
     transfer = model(

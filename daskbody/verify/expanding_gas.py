@@ -55,7 +55,8 @@ CASES = (
 def follow(bench: Bench, case: Case, count: int) -> np.ndarray:
     """Events per particle, by time."""
     seed = CASES.index(case)
-    settings = universe.comoving_settings(SIZE, SCALE_FACTORS) | {"seed": seed}
+    settings = universe.comoving_settings(SIZE, SCALE_FACTORS)
+    settings["seed"] = seed
     settings["time"]["step"] = "1 Gyr"  # so that the limit on ln a sets one step for all
     settings["scattering"] = law_settings(
         case.model, EVENTS_EACH / case.events(SCALE_FACTORS[-1]), **case.more

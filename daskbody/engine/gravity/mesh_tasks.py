@@ -142,7 +142,7 @@ def _interpolate(
         for chunk, position in positions.items():
             _add_layer(planes, low + first, position, fields[chunk], slabs)
         del planes
-    return Messages(fields)
+    return Messages(fields.items())
 
 
 def _real_fields(parts: Sequence[np.ndarray], slabs: Slabs) -> np.ndarray:

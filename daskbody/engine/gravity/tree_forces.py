@@ -1,5 +1,7 @@
 """The tree's gravity on a chunk's active particles, from the chunk itself or from ghosts."""
 
+from typing import Any
+
 import numpy as np
 
 from daskbody.engine import trees
@@ -62,7 +64,7 @@ def _split(own: ChunkInStep, sources: Tree, parameters: Parameters, info: StepIn
     else:  # Ghosts have no boxes, and some of their nodes no particles.
         lowest = np.minimum(sources.centre.min(axis=0), sources.position.min(axis=1, initial=np.inf))
         highest = np.maximum(sources.centre.max(axis=0), sources.position.max(axis=1, initial=-np.inf))
-    cut = np.float32(parameters.cut(info.run.particles))
+    cut: Any = np.float32(parameters.cut(info.run.particles))
     beyond = max(sources.moments[:, SUPPORT].max() - cut, 0)  # a softening may reach further than the cut
     lowest, highest = lowest - beyond, highest + beyond
     return Split(cut, 1 / cut, parameters.period, tuple(lowest.tolist()), tuple(highest.tolist()))
