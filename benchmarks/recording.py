@@ -9,9 +9,9 @@ from unittest.mock import patch
 
 from dask.task_spec import Task
 
+from daskbody.cluster.graph_submission import GraphSubmission
 from daskbody.cluster.placement import place
 from daskbody.cluster.serialization import Pickled
-from daskbody.cluster.submission import Submission
 from daskbody.execution import threads
 from daskbody.execution.graph import Graph, Key, Messages, Persisted
 
@@ -105,9 +105,9 @@ class Recorder:
             gc.enable()
             self._idle_since = time.thread_time()
 
-    def _submission(self, graph: Graph, wanted: list[Key]) -> Submission:
+    def _submission(self, graph: Graph, wanted: list[Key]) -> GraphSubmission:
         known = {identity: key for identity, (_, key) in self._constants.items()}
-        wire = Submission(graph, wanted, place(graph.tasks, ["worker"], None), "recorded", known)
+        wire = GraphSubmission(graph, wanted, place(graph.tasks, ["worker"], None), "recorded", known)
         self._constants = wire.constants
         return wire
 

@@ -15,7 +15,7 @@ from daskbody.execution.executor import ThreadedExecutor
 from daskbody.execution.graph import Persisted
 from daskbody.initial.plan import plan_initial
 from daskbody.physics.models import build_channel_tables, build_tables
-from daskbody.runs.checkpoints import Setup
+from daskbody.runs.checkpoints import PhysicsSetup
 
 TOP_STEP = 0.02  # Gyr
 MODELS = {
@@ -47,7 +47,7 @@ class Run:
     def __init__(self, settings: dict[str, Any], chunks: int) -> None:
         loaded, self.executor = config.load(settings), ThreadedExecutor(1)
         plan, scattering = plan_initial(loaded), loaded.scattering
-        setup = Setup(plan.species, build_tables(scattering), {}, build_channel_tables(scattering))
+        setup = PhysicsSetup(plan.species, build_tables(scattering), {}, build_channel_tables(scattering))
         batches = [Persisted(("piece", 0, k), piece()) for k, piece in enumerate(plan.pieces)]
         self.state = start.from_batches(self.executor, setup.parameters(loaded), batches, chunks)
 

@@ -48,7 +48,13 @@ def run(
         RunError: The run could not go on. The message says why, and what is kept.
         KeyboardInterrupt: Ctrl-C or SIGTERM stopped the run, after a checkpoint.
     """
-    place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
+    resources = {
+        "threads": threads,
+        "chunks": chunks,
+        "cluster": cluster,
+        "workers": workers,
+        "client": client,
+    }
     return _run(
         config,
         store,
@@ -56,7 +62,7 @@ def run(
         particles=particles,
         overwrite=overwrite,
         progress=progress,
-        **place,
+        **resources,
     )
 
 
@@ -78,8 +84,14 @@ def resume(
     output.checkpoint_every and the end. The other arguments and the errors are those of `run`. With the
     chunk count unchanged, the result is bitwise that of an undisturbed run.
     """
-    place = {"threads": threads, "chunks": chunks, "cluster": cluster, "workers": workers, "client": client}
-    return _resume(store, until=until, overrides=overrides, progress=progress, **place)
+    resources = {
+        "threads": threads,
+        "chunks": chunks,
+        "cluster": cluster,
+        "workers": workers,
+        "client": client,
+    }
+    return _resume(store, until=until, overrides=overrides, progress=progress, **resources)
 
 
 def sweep(
@@ -101,13 +113,13 @@ def sweep(
     a unit will do, and so will the text that --over takes. The same call picks up where it stopped, and
     longer lists add runs. The other arguments and the errors are those of `run`.
     """
-    from daskbody.runs.launch import Place
+    from daskbody.runs.launch import RunResources
     from daskbody.sweeps.planning import plan_sweep
     from daskbody.sweeps.running import run_sweep
     from daskbody.sweeps.values import value_lists
 
-    place = Place(threads, chunks, cluster, workers, client)
-    plan = plan_sweep(config, folder, value_lists(over), overrides, place)
+    resources = RunResources(threads, chunks, cluster, workers, client)
+    plan = plan_sweep(config, folder, value_lists(over), overrides, resources)
     run_sweep(plan, progress)
     return open(plan.folder)
 
@@ -177,12 +189,14 @@ def _run(
     dataset: bool = True,
     drag_only: bool = False,
     beam: int | None = None,
-    **place: Any,
+    **resources: Any,
 ) -> Any:
     """`run`, with what only daskbody's own commands need."""
     from daskbody.runs import launch
 
-    prepared = launch.prepare(config, store, overrides, particles, overwrite, launch.Place(**place))
+    prepared = launch.prepare(
+        config, store, overrides, particles, overwrite, launch.RunResources(**resources)
+    )
     launch.start(prepared, {"drag_only": drag_only, "beam": beam}, progress, stopping)
     return open(prepared.path) if dataset else None
 
@@ -195,7 +209,7 @@ def _resume(
     progress: bool = True,
     stopping: Callable[[], bool] | None = None,
     dataset: bool = True,
-    **place: Any,
+    **resources: Any,
 ) -> Any:
     from daskbody.io.sweeps.manifest import is_sweep
     from daskbody.runs import launch
@@ -204,7 +218,7 @@ def _resume(
         from daskbody.sweeps.planning import plan_resume
         from daskbody.sweeps.running import run_sweep
 
-        run_sweep(plan_resume(path, until, launch.Place(**place), overrides), progress)
+        run_sweep(plan_resume(path, until, launch.RunResources(**resources), overrides), progress)
     else:
-        launch.go_on(store, until, launch.Place(**place), progress, stopping, overrides)
+        launch.go_on(store, until, launch.RunResources(**resources), progress, stopping, overrides)
     return open(store) if dataset else None

@@ -92,13 +92,13 @@ def command(
     The output is in kpc, 1e10 Msun and km/s. A sphere cut out of a cosmological file gets the Hubble flow.
     """
     from daskbody.config.fields import absolute_path
-    from daskbody.io.formats.conversion import Request, convert
+    from daskbody.io.formats.conversion import ConversionOptions, convert
     from daskbody.io.formats.interpretation import Given
     from daskbody.io.formats.particle_file import Choices
 
     if redshift is not None and (time is not None or not redshift > -1):
         raise InputError("--redshift needs a number above -1, and takes the place of --time.")
-    request = Request(
+    request = ConversionOptions(
         Given(None if units is None else _units(units), cosmological, hubble_param, omega_matter),
         Choices(
             species=_species(species or []),

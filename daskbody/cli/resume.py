@@ -27,13 +27,13 @@ def command(
     from daskbody.io.sweeps.manifest import is_sweep
     from daskbody.runs import launch, resuming
 
-    place, path = launch.Place(threads, chunks, cluster, workers), launch.store_path(store)
+    resources, path = launch.RunResources(threads, chunks, cluster, workers), launch.store_path(store)
     if is_sweep(path):
         from daskbody.sweeps.planning import plan_resume
 
-        sweep.run_or_describe(plan_resume(path, until, place, settings or ()), dry_run, quiet)
+        sweep.run_or_describe(plan_resume(path, until, resources, settings or ()), dry_run, quiet)
     elif dry_run:
         config = resuming.stored_config(path, until, settings or ())
-        print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), place)
+        print_plan(config, path, sum(read_attributes(path)["particle_counts"].values()), resources)
     else:
-        launch.go_on(path, until, place, not quiet, None, settings or ())
+        launch.go_on(path, until, resources, not quiet, None, settings or ())

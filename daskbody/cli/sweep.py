@@ -44,12 +44,12 @@ def command(
     The runs go side by side, one to a thread or a worker. The same command picks up where it stopped,
     and longer lists add runs. daskbody.open gives them all as one dataset.
     """
-    from daskbody.runs.launch import Place
+    from daskbody.runs.launch import RunResources
     from daskbody.sweeps.planning import plan_sweep
 
-    place = Place(threads, chunks, cluster, workers)
+    resources = RunResources(threads, chunks, cluster, workers)
     folder = f"{Path(config).stem}.sweep" if output is None else output
-    run_or_describe(plan_sweep(config, folder, over or (), settings or (), place), dry_run, quiet)
+    run_or_describe(plan_sweep(config, folder, over or (), settings or (), resources), dry_run, quiet)
 
 
 def run_or_describe(plan: "SweepPlan", dry_run: bool, quiet: bool) -> None:
@@ -69,5 +69,5 @@ def run_or_describe(plan: "SweepPlan", dry_run: bool, quiet: bool) -> None:
         f"{checks.amount(plan.disk)} of disk in all.",
         *(f"  run {run.number}: {labels[run.number]}" for run in plan.unfinished),
     ]
-    config, place = cluster_request(plan)
-    print_request("\n".join(summary), config, plan.folder, place)
+    config, resources = cluster_request(plan)
+    print_request("\n".join(summary), config, plan.folder, resources)

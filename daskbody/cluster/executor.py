@@ -14,11 +14,11 @@ import dask
 from dask.task_spec import TaskRef
 from distributed import Future, KilledWorker, span
 
+from daskbody.cluster.graph_submission import GraphSubmission
 from daskbody.cluster.lineage import BATCH_SECONDS, CloseMailboxes, CutLineage, equip_worker
 from daskbody.cluster.mailboxes import ABANDONED, MessagesLost
 from daskbody.cluster.peers import UNDELIVERED
 from daskbody.cluster.placement import Placement, place
-from daskbody.cluster.submission import Submission
 from daskbody.cluster.workers import REFRESH_SECONDS, WorkerSet
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph, Key, Persisted
@@ -69,7 +69,7 @@ class DistributedExecutor:
     ) -> tuple[list[Persisted], list[Any]]:
         placement = place(graph.tasks, workers, self.chunks)
         wanted = [task.key for task in (*keep, *fetch)]
-        wire = Submission(graph, wanted, placement, next(self._tags), self._known_constants())
+        wire = GraphSubmission(graph, wanted, placement, next(self._tags), self._known_constants())
         kept, fetched = ([wire.key(task.key) for task in tasks] for tasks in (keep, fetch))
         constants = {key: value for value, key in wire.constants.values() if key in wire.tasks}
         futures = self._submit(wire, placement, {*kept, *fetched, *constants, *wire.senders})
@@ -85,7 +85,7 @@ class DistributedExecutor:
             self._constants[id(value)] = weakref.ref(value), futures[key]
         return [Persisted(key[:-1], futures[key]) for key in kept], values
 
-    def _submit(self, wire: Submission, placement: Placement, asked: set[Key]) -> dict[Key, Future]:
+    def _submit(self, wire: GraphSubmission, placement: Placement, asked: set[Key]) -> dict[Key, Future]:
         """The futures come in the graph's order."""
         keys = [*(asked - wire.tasks.keys()), *(key for key in wire.tasks if key in asked)]
         with (

@@ -1,4 +1,4 @@
-"""The part of daskbody that lives in the scheduler and the workers, and keeps them small over a long run.
+"""Plugins that make the scheduler and the workers forget finished tasks, so that their memory stays bounded.
 
 This file uses their internals. tests/cluster/test_executor.py pins what it relies on.
 """
@@ -10,8 +10,8 @@ from typing import Any
 from dask.utils import key_split
 from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 
+from daskbody.cluster.graph_submission import is_ours
 from daskbody.cluster.mailboxes import ABANDONED, Mailboxes
-from daskbody.cluster.submission import is_ours
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
 BATCH_SECONDS = 0.0

@@ -79,14 +79,14 @@ def _unpack(pickled: bytes, *buffers: Any) -> Payload:
 
 
 @dataclass(frozen=True)
-class Slot:
+class InputPlaceholder:
     """Stands in a call's arguments for the task's input of this number."""
 
     index: int
 
 
 @dataclass(frozen=True)
-class PartSlot:
+class MessagePlaceholder:
     """Stands in a call's arguments for a `Message`. Its sender and its address go by numbers."""
 
     sender: int
@@ -94,33 +94,35 @@ class PartSlot:
 
 
 @dataclass(frozen=True)
-class InboxSlot:
+class InboxPlaceholder:
     """Stands for a list of `Message`s to one address."""
 
     senders: tuple[int, ...]
     address: int
 
 
-class Slots(list):
-    """A list among a call's arguments that may hold slots."""
+class ArgumentList(list):
+    """A list among a call's arguments that may hold placeholders."""
 
 
 def seal(function: Callable[..., Any], arguments: list[Any]) -> bytes:
     """A call as bytes, which the scheduler passes on without importing or copying what is in them."""
     from distributed.protocol.pickle import dumps
 
-    return dumps((function, Slots(arguments)))
+    return dumps((function, ArgumentList(arguments)))
 
 
 def _filled(argument: Any, inputs: tuple[Payload, ...], take: Any) -> Any:
     """As a closure this would refer to itself, and hold the inputs until the garbage collector next runs."""
-    if isinstance(argument, Slot):
+    if isinstance(argument, InputPlaceholder):
         return inputs[argument.index].value
-    if isinstance(argument, PartSlot):
+    if isinstance(argument, MessagePlaceholder):
         return take(argument.sender, argument.address)
-    if isinstance(argument, InboxSlot):
+    if isinstance(argument, InboxPlaceholder):
         return [take(sender, argument.address) for sender in argument.senders]
-    return [_filled(item, inputs, take) for item in argument] if isinstance(argument, Slots) else argument
+    return (
+        [_filled(item, inputs, take) for item in argument] if isinstance(argument, ArgumentList) else argument
+    )
 
 
 def invoke(sealed: bytes, inputs: tuple[Payload, ...], take: Callable[[int, int], Any] | None = None) -> Any:

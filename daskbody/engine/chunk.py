@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskbody.core.batch import Batch
-from daskbody.engine.counters import Outcome
+from daskbody.engine.counters import StepOutcome
 from daskbody.engine.parameters import Parameters
 
 
@@ -39,7 +39,7 @@ class Chunk:
 
     links: np.ndarray = field(default_factory=lambda: np.empty((0, 3), np.int32))  # empty until sorted
     work_since_sort: int = 0  # in gravity's interactions
-    outcome: Outcome | None = None  # of the step that made it; reported, and not saved
+    outcome: StepOutcome | None = None  # of the step that made it; reported, and not saved
 
     def __len__(self) -> int:
         return len(self.mass)

@@ -1,4 +1,4 @@
-"""Between the chunks' comoving variables, which `expansion` defines, and the driver's physical ones.
+"""Converts between the chunks' comoving variables (see `engine.expansion`) and the driver's physical ones.
 
 A state's parameters, statistics and counters are physical.
 """

@@ -78,7 +78,7 @@ class Counters:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepOutcome:
     """What one step did in one chunk."""
 
     counters: Counters

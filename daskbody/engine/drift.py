@@ -9,7 +9,7 @@ import numpy as np
 from daskbody.core.constants import KM_PER_S
 from daskbody.engine import sorting, trees
 from daskbody.engine.chunk import Chunk, concatenate, wrapped
-from daskbody.engine.counters import Counters, Outcome
+from daskbody.engine.counters import Counters, StepOutcome
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.sorting import Cube
 from daskbody.engine.step_info import StepInfo
@@ -224,5 +224,5 @@ def _growth_energy(chunk: Chunk, parameters: Parameters, info: StepInfo) -> floa
 
 def finished(own: ChunkInStep) -> Chunk:
     work = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
-    outcome = Outcome(own.counters, own.partners, own.island_cost)
+    outcome = StepOutcome(own.counters, own.partners, own.island_cost)
     return Chunk(**(vars(own.chunk) | {"work_since_sort": work, "outcome": outcome}))

@@ -166,7 +166,7 @@ def _add_islands(
 def _add_rounds(
     graph: Graph, scattered: Sequence[TaskRef], rounds: Rounds, parameters: Parameters, info: StepInfo
 ) -> list[TaskRef]:
-    """A meeting waits only for the earlier ones of its own two blocks: no barrier separates the rounds."""
+    """A meeting waits only for the earlier ones of its two chunk groups: no barrier separates the rounds."""
     places = [place_of(p, info.chunks, info.islands) for p in range(len(scattered))]
     sent = [
         graph.add(
@@ -179,16 +179,16 @@ def _add_rounds(
         )
         for p, place in enumerate(places)
     ]
-    met: dict[int, list[TaskRef]] = {block: [] for block in rounds.block}
+    met: dict[int, list[TaskRef]] = {chunk_group: [] for chunk_group in rounds.chunk_group}
     for round_, a, b in rounds.meetings():
-        blocks = sorted({a, b})
+        chunk_groups = sorted({a, b})
         pairs = inbox([scattered[p] for p in rounds.members(a, b)], boundary.pairs_for(round_))
         velocities = [
             inbox(
-                [*(sent[p] for p in rounds.members(block)), *met[block]],
-                boundary.velocities_for(round_, block),
+                [*(sent[p] for p in rounds.members(chunk_group)), *met[chunk_group]],
+                boundary.velocities_for(round_, chunk_group),
             )
-            for block in blocks
+            for chunk_group in chunk_groups
         ]
         host, guest = (a, b) if (round_ + a // 2).bit_count() % 2 else (b, a)  # share the meetings out
         place = rounds.members(host)[0], rounds.members(guest)[0]
@@ -203,16 +203,16 @@ def _add_rounds(
             parameters,
             info,
         )
-        for block in blocks:
-            met[block].append(meeting)
+        for chunk_group in chunk_groups:
+            met[chunk_group].append(meeting)
     return [
         graph.add(
             "boundary-receive",
             place,
             stages.receive_boundary,
             Message(sent[p], OWN),
-            inbox(met[rounds.block[p]], boundary.returns_for(p)),
-            inbox(met[rounds.block[p]], boundary.counters_for(p)),
+            inbox(met[rounds.chunk_group[p]], boundary.returns_for(p)),
+            inbox(met[rounds.chunk_group[p]], boundary.counters_for(p)),
         )
         for p, place in enumerate(places)
     ]

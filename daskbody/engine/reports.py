@@ -9,7 +9,7 @@ import numpy as np
 from daskbody.core.errors import RunError
 from daskbody.engine import centre, comoving, statistics
 from daskbody.engine.chunk import Chunk
-from daskbody.engine.counters import Counters, Outcome
+from daskbody.engine.counters import Counters, StepOutcome
 from daskbody.engine.domains.decomposition import Decomposition, WorkSample, cut, sample_work
 from daskbody.engine.hosts.friction import bound_sums
 from daskbody.engine.hosts.satellite import Satellite
@@ -30,9 +30,9 @@ _BIN_STEPS = np.nan_to_num(
 
 
 @dataclass(frozen=True)
-class Report:
+class ChunkReport:
     particles: int
-    outcome: Outcome
+    outcome: StepOutcome
     wanted: WantedSteps
     sums: Sums | None  # when all steps have ended
     sample: WorkSample | None  # after a migration, to cut the domains for the next one
@@ -40,18 +40,18 @@ class Report:
     bound: np.ndarray | None = None  # sums over a satellite that feels friction
 
 
-def report(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> Report:
+def report(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> ChunkReport:
     assert chunk.outcome is not None
     wanted = _wanted_steps(chunk, info)
     if info.parent:
-        return Report(len(chunk), chunk.outcome, wanted, None, None, {})
+        return ChunkReport(len(chunk), chunk.outcome, wanted, None, None, {})
     sums = statistics.sums_of(chunk, parameters, info) if info.longest_active == 1 else None
     sample = None
     if info.migrating and number < info.chunks:
         shortest = info.duration if info.islands else info.now.top_step / 2**12
         sample = sample_work(chunk, info.now.top_step, shortest, parameters.period)
     bound = bound_sums(chunk, info.friction, info.threads) if info.friction else None
-    return Report(len(chunk), chunk.outcome, wanted, sums, sample, take_seconds(), bound)
+    return ChunkReport(len(chunk), chunk.outcome, wanted, sums, sample, take_seconds(), bound)
 
 
 def _wanted_steps(chunk: Chunk, info: StepInfo) -> WantedSteps:
@@ -81,7 +81,9 @@ def _all_wanted(parts: Sequence[WantedSteps]) -> WantedSteps:
     return WantedSteps(first.shortest, first.particle, tuple(sorted(counts.items())))
 
 
-def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Report], info: StepInfo) -> State:
+def next_state(
+    state: State, chunks: Sequence[Persisted], reports: Sequence[ChunkReport], info: StepInfo
+) -> State:
     parameters, counted = state.parameters, [each.outcome.counters for each in reports]
     sums = [each.sums for each in reports if each.sums]
     totals = statistics.add_up(sums, info.now.time, parameters.period) if sums else state.statistics
@@ -117,7 +119,7 @@ def next_state(state: State, chunks: Sequence[Persisted], reports: Sequence[Repo
     )
 
 
-def _satellite(state: State, reports: Sequence[Report], info: StepInfo) -> Satellite | None:
+def _satellite(state: State, reports: Sequence[ChunkReport], info: StepInfo) -> Satellite | None:
     """It is looked for at the start, when all mass counts as bound, and again whenever it has been lost."""
     if info.friction:
         return Satellite.of_sums([each.bound for each in reports if each.bound is not None])
@@ -127,7 +129,7 @@ def _satellite(state: State, reports: Sequence[Report], info: StepInfo) -> Satel
     return Satellite.around_deepest(*centre.phase_space(deepest), info.total_mass if info.first else 0.0)
 
 
-def _decomposition(state: State, reports: Sequence[Report], info: StepInfo) -> Decomposition:
+def _decomposition(state: State, reports: Sequence[ChunkReport], info: StepInfo) -> Decomposition:
     old, particles = state.decomposition, tuple(each.particles for each in reports)
     if len(particles) == len(old.particles) == 1:
         return old

@@ -7,14 +7,14 @@ from daskbody.engine import kick as kicks
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import Ghosts, PrunedTree, Summary
+from daskbody.engine.domains.ghosts import ActiveRegion, Ghosts, PrunedTree
 from daskbody.engine.drift import ChunkInStep, finished
 from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
 from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import boundary, halving, kernel_sizes, thinning
-from daskbody.engine.scattering.boundary import Request, Velocities
+from daskbody.engine.scattering.boundary import Velocities, VelocityRequest
 from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
 from daskbody.engine.scattering.step_limit import limit_steps
@@ -44,7 +44,7 @@ def publish(move: Callable[..., ChunkInStep], *args: Any) -> Messages:
 
 
 def send_ghosts(
-    view: tuple[int, Chunk, Tree], summaries: Sequence[Summary], parameters: Parameters, info: StepInfo
+    view: tuple[int, Chunk, Tree], summaries: Sequence[ActiveRegion], parameters: Parameters, info: StepInfo
 ) -> Messages:
     number, chunk, tree = view
     others = [summary for summary in summaries if summary.number != number]
@@ -118,7 +118,9 @@ def kick_and_scatter(
     return messages
 
 
-def send_boundary(own: ChunkInStep, requests: Sequence[list[Request] | None], rounds: Rounds) -> Messages:
+def send_boundary(
+    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds
+) -> Messages:
     messages = boundary.send_velocities(own, requests, rounds)
     messages[OWN] = own
     return messages

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskbody.engine.domains.decomposition import Decomposition
-from daskbody.engine.hosts.satellite import Friction
+from daskbody.engine.hosts.satellite import FrictionKick
 from daskbody.engine.timeline import TICKS, Clock
 
 
@@ -25,7 +25,7 @@ class StepInfo:
     migrating: bool = False  # particles that have left their chunk's domain move to their new one
     ends_all_steps: bool = False  # no time passes, and passive particles end their steps early
     parent: "StepInfo | None" = None  # inside an island: the step that the island takes
-    friction: Friction | None = None  # never inside an island
+    friction: FrictionKick | None = None  # never inside an island
 
     @property
     def chunks(self) -> int:

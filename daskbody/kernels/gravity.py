@@ -13,7 +13,6 @@ from . import multipoles
 from .close_passes import PassLimits, limits_for, node_flyby, node_rate, orbit_rate
 from .counter import fetch_and_increment
 from .direct import MOST_LEAVES, Blocks, add_particles, copy_leaf, heaviest_in, new_blocks
-from .expansion import add_series, expand, new_series
 from .field import DEFLECTION, NODE_RATE, Target, separation, squared
 from .jit import inline, kernel
 from .lane_type import REGISTER, WIDTH
@@ -30,6 +29,7 @@ from .lanes import (
 from .multipoles import LIST_SIZE, ROW, NodeList, add_far_nodes, add_near_leaves, new_node_list
 from .short_range import Split
 from .shuffles import append, gather_column, gather_columns
+from .taylor_series import add_series, expand, new_series
 from .tree import (
     COUNT,
     FIRST,

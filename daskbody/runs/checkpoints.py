@@ -24,7 +24,7 @@ from daskbody.runs.snapshots import for_each
 
 
 @dataclass(frozen=True)
-class Setup:
+class PhysicsSetup:
     """What is fixed at the start of a run, beyond its configuration."""
 
     species: tuple[str, ...]
@@ -51,7 +51,7 @@ class DriverState:
     series: Series
 
 
-def save(executor: Executor, files: Files, state: State, setup: Setup, driver: DriverState) -> None:
+def save(executor: Executor, files: Files, state: State, setup: PhysicsSetup, driver: DriverState) -> None:
     number = max(checkpoints.numbers(files.root), default=0) + 1
     places = [[held, place] for place, held in enumerate(state.chunks)]
     saved = asdict(driver)
@@ -76,7 +76,7 @@ def load(
     config: Config,
     chunks: int | None,
     say: Callable[[str], None],
-) -> tuple[State, Setup, DriverState]:
+) -> tuple[State, PhysicsSetup, DriverState]:
     """The newest checkpoint that is whole. Newer ones are removed, but only once that one is loaded."""
     root, faults = writer.files.root, {}
     for number in checkpoints.numbers(root):
@@ -105,7 +105,7 @@ def load(
     )
 
 
-def _setup(root: Path, number: int, record: dict[str, Any]) -> Setup:
+def _setup(root: Path, number: int, record: dict[str, Any]) -> PhysicsSetup:
     def tables(name: str, contents: checkpoints.Contents | None) -> ScatteringTables | None:
         if not contents:
             return None
@@ -116,7 +116,7 @@ def _setup(root: Path, number: int, record: dict[str, Any]) -> Setup:
     channels = (
         tables(f"channel-{index}", each) for index, each in enumerate(record.get("channel_tables", ()))
     )
-    return Setup(
+    return PhysicsSetup(
         tuple(record["species"]), tables("tables", record["tables"]), record["switches"], tuple(channels)
     )
 

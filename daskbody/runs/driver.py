@@ -21,7 +21,7 @@ from daskbody.io.store.writer import StoreWriter
 from daskbody.physics.cosmology import redshift_at
 from daskbody.runs import checkpoints as checkpoint
 from daskbody.runs import snapshots
-from daskbody.runs.checkpoints import DriverState, Setup
+from daskbody.runs.checkpoints import DriverState, PhysicsSetup
 from daskbody.runs.energy import EnergyReference
 from daskbody.runs.series import Series
 from daskbody.runs.time_left import Progress, Reporter, TimeLeft
@@ -32,7 +32,7 @@ SAME_TIME = 1e-9  # relative
 _ROWS_EVERY = 10.0  # seconds: the time series are written in batches
 
 
-class Session(Protocol):
+class SessionProtocol(Protocol):
     """What the driver needs of the place where it runs."""
 
     @property
@@ -46,8 +46,8 @@ class Session(Protocol):
 
 
 @dataclass(frozen=True)
-class Environment:
-    session: Session
+class DriverContext:
+    session: SessionProtocol
     reporter: Reporter
     stopping: Callable[[], bool]
     chunks: int | None  # if the user chose a number
@@ -60,12 +60,12 @@ class Driver:
     """
 
     state: State
-    _setup: Setup
+    _setup: PhysicsSetup
     _energy: EnergyReference
     _first_ids: np.ndarray
 
-    def __init__(self, config: Config, writer: StoreWriter, environment: Environment) -> None:
-        self.config, self.writer, self.environment = config, writer, environment
+    def __init__(self, config: Config, writer: StoreWriter, context: DriverContext) -> None:
+        self.config, self.writer, self.context = config, writer, context
         self.saved_time: float | None = None  # of the checkpoint that a resumed run would start from
         self.energy_error = 0.0
         self._outputs = config.output_times()
@@ -94,9 +94,9 @@ class Driver:
 
     @property
     def _executor(self) -> Executor:
-        return self.environment.session.executor
+        return self.context.session.executor
 
-    def begin(self, plan: InitialPlan, setup: Setup) -> None:
+    def begin(self, plan: InitialPlan, setup: PhysicsSetup) -> None:
         """Make the initial state, its snapshot and its checkpoint."""
         self._setup = setup
         self._recovering(lambda: self._begin(plan))
@@ -122,7 +122,7 @@ class Driver:
         with self._timing("initial state"):
             batches = snapshots.for_each(self._executor, "initial-state", _call, plan.pieces, keep=True)
             self._first_ids = snapshots.write_constants(self._executor, self.writer, batches, plan.species)
-        chunks = self.environment.chunks or start.default_chunks(plan.count, self._executor.workers)
+        chunks = self.context.chunks or start.default_chunks(plan.count, self._executor.workers)
         parameters = self._setup.parameters(self.config)
         self.state = start.from_batches(self._executor, parameters, batches, chunks, self._target)
         self._energy = EnergyReference.opened(self.state)
@@ -134,7 +134,7 @@ class Driver:
 
     def _reload(self) -> None:
         self.state, self._setup, saved = checkpoint.load(
-            self._executor, self.writer, self.config, self.environment.chunks, self.environment.reporter.say
+            self._executor, self.writer, self.config, self.context.chunks, self.context.reporter.say
         )
         self.saved_time, self._target, self._energy = saved.time, saved.target, saved.energy
         self._first_ids, self._own_seconds = np.array(saved.first_ids, np.int64), dict(saved.own_seconds)
@@ -152,7 +152,7 @@ class Driver:
 
     def _evolve(self) -> bool:
         self._report(paced=False)  # the first step may compile, so the speed is taken from its end
-        while (target := self._next_output()) is not None and not self.environment.stopping():
+        while (target := self._next_output()) is not None and not self.context.stopping():
             try:
                 self.state = step.advance(self._executor, self.state, target)
             except RunError:
@@ -163,7 +163,7 @@ class Driver:
             if self.state.clock.at_output:
                 self._write_snapshot()
             due = time.monotonic() - self._saved_at >= self.config.output.checkpoint_every
-            if self.environment.session.wants_checkpoint() or due:
+            if self.context.session.wants_checkpoint() or due:
                 self._write_checkpoint()
             elif time.monotonic() - self._rows_written_at >= _ROWS_EVERY:
                 self._write_rows()
@@ -267,7 +267,7 @@ class Driver:
     def _check_first_density(self) -> None:
         density, limit = self.state.statistics.central_density, self.config.time.stop_at_density
         if density and limit and density >= limit:
-            self.environment.reporter.say(
+            self.context.reporter.say(
                 f"The central density starts at {density:.3g} Msun/kpc^3, above time.stop_at_density. The "
                 "run will stop when it passes that from below."
             )
@@ -318,8 +318,8 @@ class Driver:
         now, end = self._time, self.config.time.end
         left = self._time_left.seconds_left(time.monotonic(), now, end) if paced else None
         progress = Progress(now, end, left, self._series.energy_error, start=self._outputs[0], **self._shown)
-        self.environment.reporter.show(progress)
-        self.environment.session.observe(self.state, progress)
+        self.context.reporter.show(progress)
+        self.context.session.observe(self.state, progress)
 
     def _recovering(self, action: Callable[[], None]) -> None:
         while True:
@@ -329,12 +329,12 @@ class Driver:
                 self._recover(loss)
 
     def _recover(self, loss: WorkLost) -> None:
-        if self.environment.stopping():
+        if self.context.stopping():
             raise KeyboardInterrupt
-        self.environment.reporter.say(f"Work was lost with a worker, and will be done again. {loss}".strip())
+        self.context.reporter.say(f"Work was lost with a worker, and will be done again. {loss}".strip())
         vars(self).pop("state", None)  # frees what the other workers hold of it
         self.writer.lock.renew_scratch()
-        self.environment.session.recover()
+        self.context.session.recover()
 
     @contextmanager
     def _timing(self, stage: str) -> Iterator[None]:

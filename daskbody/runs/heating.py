@@ -20,7 +20,7 @@ _MOST_PIECES, _MOST_OF_A_PIECE = 12, 20_000  # of the initial state, that are lo
 
 
 @dataclass(frozen=True)
-class Sample:
+class SpeciesSample:
     """Some of a species' particles. Vectors are (n, 3)."""
 
     position: np.ndarray
@@ -28,15 +28,15 @@ class Sample:
     mass: np.ndarray
     weight: np.ndarray  # how many of the run's particles each stands for
 
-    def where(self, chosen: np.ndarray) -> "Sample":
-        return Sample(*(array[chosen] for array in vars(self).values()))
+    def where(self, chosen: np.ndarray) -> "SpeciesSample":
+        return SpeciesSample(*(array[chosen] for array in vars(self).values()))
 
     @classmethod
-    def joined(cls, samples: Sequence["Sample"]) -> "Sample":
+    def joined(cls, samples: Sequence["SpeciesSample"]) -> "SpeciesSample":
         return cls(*map(np.concatenate, zip(*(vars(each).values() for each in samples), strict=True)))
 
 
-def heating_time(light: Sample, heavy: Sample, softening: float) -> float:
+def heating_time(light: SpeciesSample, heavy: SpeciesSample, softening: float) -> float:
     """The time in Gyr in which the light particles gain their own kinetic energy, at the median one.
 
     For two Maxwellians, d⟨v²⟩/dt = 8 √(2π) G² ρ ln Λ (m σ² − m' σ'²) / (σ² + σ'²)^(3/2), where primes mark
@@ -56,7 +56,7 @@ def heating_time(light: Sample, heavy: Sample, softening: float) -> float:
     return float(np.median(np.where(rate > 0, times, np.inf)))
 
 
-def _surroundings(sample: Sample, probes: np.ndarray) -> tuple[np.ndarray, ...]:
+def _surroundings(sample: SpeciesSample, probes: np.ndarray) -> tuple[np.ndarray, ...]:
     """Density, particle mass, mean velocity and 1-D velocity variance of the particles nearest each probe."""
     from scipy.spatial import KDTree
 
@@ -81,7 +81,7 @@ def heating_warning(config: Config, plan: InitialPlan) -> str | None:
         }
         if others and light.mass.size >= _NEIGHBOURS:
             softening = max(map(config.gravity.softening_of, [name, *others]))
-            time = heating_time(light, Sample.joined(list(others.values())), softening)
+            time = heating_time(light, SpeciesSample.joined(list(others.values())), softening)
             found.append((time, name, tuple(others)))
     if not found or min(found)[0] * LARGEST_GAIN >= duration:
         return None
@@ -101,18 +101,18 @@ def heating_warning(config: Config, plan: InitialPlan) -> str | None:
     )
 
 
-def _samples(plan: InitialPlan) -> dict[str, Sample]:
+def _samples(plan: InitialPlan) -> dict[str, SpeciesSample]:
     """Each species' particles from pieces that are spread over the initial state, with its first and last."""
-    parts: dict[str, list[Sample]] = {}
+    parts: dict[str, list[SpeciesSample]] = {}
     for piece in np.unique(np.linspace(0, len(plan.pieces) - 1, _MOST_PIECES).round().astype(int)):
         batch = plan.pieces[piece]()
         for code in np.unique(batch.species):
             rows = np.flatnonzero(batch.species == code)
             kept = rows[:: 1 + rows.size // _MOST_OF_A_PIECE]
             weight = np.full(kept.size, rows.size / kept.size)
-            sample = Sample(batch.position[kept], batch.velocity[kept], batch.mass[kept], weight)
+            sample = SpeciesSample(batch.position[kept], batch.velocity[kept], batch.mass[kept], weight)
             parts.setdefault(plan.species[code], []).append(sample)
-    samples = {name: Sample.joined(each) for name, each in parts.items()}
+    samples = {name: SpeciesSample.joined(each) for name, each in parts.items()}
     return {
         name: replace(each, weight=each.weight * plan.counts[name] / each.weight.sum())
         for name, each in samples.items()

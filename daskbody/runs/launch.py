@@ -14,9 +14,9 @@ from daskbody.core.version import __version__
 from daskbody.io.store import creation
 from daskbody.io.store.lock import Lock
 from daskbody.io.store.reading import is_store, read_attributes
-from daskbody.runs import checks, resuming, species
-from daskbody.runs.place import Place, warn_of_idle_workers
+from daskbody.runs import checks, resuming, species_notices
 from daskbody.runs.progress import duration, reporter
+from daskbody.runs.resources import RunResources, warn_of_idle_workers
 from daskbody.runs.resuming import stored_config
 from daskbody.runs.series import check_density_can_be_followed
 from daskbody.runs.signals import stop_requests
@@ -25,7 +25,7 @@ from daskbody.runs.time_left import Reporter
 if TYPE_CHECKING:
     from daskbody.initial.plan import InitialPlan
     from daskbody.kernels.tables import ScatteringTables
-    from daskbody.runs.driver import Driver, Environment
+    from daskbody.runs.driver import Driver, DriverContext
 
 Stopping = Callable[[], bool]
 
@@ -37,7 +37,7 @@ class Prepared:
     config: Config
     path: Path
     overwrite: bool
-    place: Place
+    resources: RunResources
     plan: "InitialPlan"
     tables: "ScatteringTables | None"
     channel_tables: "tuple[ScatteringTables | None, ...]"
@@ -51,13 +51,18 @@ def store_path(store: object) -> Path:
 
 
 def prepare(
-    source: Any, store: object, overrides: Sequence[str], particles: Any, overwrite: bool, place: Place
+    source: Any,
+    store: object,
+    overrides: Sequence[str],
+    particles: Any,
+    overwrite: bool,
+    resources: RunResources,
 ) -> Prepared:
     config, path = load(source, overrides), store_path(store)
     creation.check_target(path, overwrite=overwrite)
 
     def check_room(count: int) -> None:
-        place.check_this_machine(count)
+        resources.check_this_machine(count)
         snapshots, freed = len(config.output_times()), checks.size_on_disk(path)
         checks.check_disk(path.parent, checks.disk_needed(config, count, snapshots), snapshots, freed=freed)
         checks.check_inodes(path.parent, count, snapshots, replaced=path)
@@ -74,7 +79,7 @@ def prepare(
     check_density_can_be_followed(config, plan.counts)
     check_hosts_can_act(config, plan.counts)
     config = _with_given_particles(config, len(plan.id_shifts) - len(config.initial))
-    return Prepared(config, path, overwrite, place, plan, tables, build_channel_tables(config.scattering))
+    return Prepared(config, path, overwrite, resources, plan, tables, build_channel_tables(config.scattering))
 
 
 def _with_given_particles(config: Config, given: int) -> Config:
@@ -94,13 +99,16 @@ def _with_given_particles(config: Config, given: int) -> Config:
 def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Stopping | None) -> None:
     from daskbody.io.store.writer import StoreWriter
     from daskbody.runs import exits
-    from daskbody.runs.checkpoints import Setup
+    from daskbody.runs.checkpoints import PhysicsSetup
     from daskbody.runs.driver import Driver
     from daskbody.runs.heating import heating_warning
 
     config, plan, path = run.config, run.plan, run.path
     outcome = f"{path} is as it was." if is_store(path) else "No store was written."
-    checked = {"species": species.likely_slip(config, plan.species), "heating": heating_warning(config, plan)}
+    checked = {
+        "species": species_notices.likely_slip(config, plan.species),
+        "heating": heating_warning(config, plan),
+    }
     doubts = {kind: message for kind, message in checked.items() if message}
     attributes = {
         "daskbody_version": __version__,
@@ -117,7 +125,7 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
         report, stopping = stack.enter_context(_watched(progress, stopping))
         with exits.before_the_store_is_ready(path, outcome):
             draft = stack.enter_context(creation.draft(path, overwrite=run.overwrite))
-            environment = _connect(stack, config, path, draft.lock, plan.count, run.place, report, stopping)
+            context = _connect(stack, config, path, draft.lock, plan.count, run.resources, report, stopping)
             writer = StoreWriter.create(
                 draft.lock,
                 attributes,
@@ -129,10 +137,10 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
                 channels=config.scattering.channel_names,
             )
             report.say(f"Running {plan.count:,} particles to {config.time.end:.6g} Gyr, into {path}.")
-            if sentence := species.who_scatters(config, plan.species):
+            if sentence := species_notices.who_scatters(config, plan.species):
                 report.say(sentence)
-            driver = Driver(config, writer, environment)
-            driver.begin(plan, Setup(tuple(plan.species), run.tables, switches, run.channel_tables))
+            driver = Driver(config, writer, context)
+            driver.begin(plan, PhysicsSetup(tuple(plan.species), run.tables, switches, run.channel_tables))
             if draft.old and stopping():  # perhaps because the old store was not meant to go
                 raise KeyboardInterrupt
             draft.publish()
@@ -143,7 +151,7 @@ def start(run: Prepared, switches: dict[str, Any], progress: bool, stopping: Sto
 def go_on(
     store: object,
     until: object,
-    place: Place,
+    resources: RunResources,
     progress: bool,
     stopping: Stopping | None,
     overrides: Sequence[str] = (),
@@ -167,14 +175,14 @@ def go_on(
             stack.callback(lock.release)
             writer = StoreWriter.reopen(lock)
             resuming.check_end_and_disk(writer, config)
-            place.check_this_machine(writer.particles)
-            chunks = place.chunks or attributes["chunks"]
-            warn_of_idle_workers(chunks, place.workers)  # before any wait in a queue
-            environment = _connect(stack, config, path, lock, writer.particles, place, report, stopping)
-            if place.workers is None and (place.cluster is not None or place.client is not None):
-                warn_of_idle_workers(chunks, environment.session.executor.workers)
+            resources.check_this_machine(writer.particles)
+            chunks = resources.chunks or attributes["chunks"]
+            warn_of_idle_workers(chunks, resources.workers)  # before any wait in a queue
+            context = _connect(stack, config, path, lock, writer.particles, resources, report, stopping)
+            if resources.workers is None and (resources.cluster is not None or resources.client is not None):
+                warn_of_idle_workers(chunks, context.session.executor.workers)
             resuming.record(writer.attributes, config)
-            driver = Driver(config, writer, environment)
+            driver = Driver(config, writer, context)
             driver.reload()
         report.say(f"Resuming {path} from {driver.saved_time:.6g} to {config.time.end:.6g} Gyr.")
         exits.finish(driver, path)
@@ -204,19 +212,19 @@ def _connect(
     path: Path,
     lock: Lock,
     particles: int,
-    place: Place,
+    resources: RunResources,
     report: Reporter,
     stopping: Stopping,
-) -> "Environment":
+) -> "DriverContext":
     from daskbody.cluster.launch import connect
-    from daskbody.runs.driver import Environment
+    from daskbody.runs.driver import DriverContext
 
-    where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
-    where["memory"] = particles * place.bytes_a_particle
+    where = {name: getattr(resources, name) for name in ("cluster", "client", "workers", "threads")}
+    where["memory"] = particles * resources.bytes_a_particle
     session = stack.enter_context(connect(config, path, **where, say=report.say, stopping=stopping))
     session.check_workers(lock.files.scratch)
-    checks.check_memory(particles, session.memory, "the workers have", place.bytes_a_particle)
-    return Environment(session, report, stopping, place.chunks and int(place.chunks))
+    checks.check_memory(particles, session.memory, "the workers have", resources.bytes_a_particle)
+    return DriverContext(session, report, stopping, resources.chunks and int(resources.chunks))
 
 
 def _say_finished(report: Reporter, driver: "Driver", path: Path) -> None:

@@ -27,7 +27,7 @@ class SweepPlan:
     unfinished: list[Run]
     most_particles: int  # in one of those
     disk: int  # bytes that they need
-    place: launch.Place
+    resources: launch.RunResources
     cluster_overrides: tuple[str, ...] = ()  # from `resume --set`; they are not recorded
 
 
@@ -36,13 +36,13 @@ def plan_sweep(
     output: object,
     over: Sequence[str | ValueList],
     overrides: Sequence[str],
-    place: launch.Place,
+    resources: launch.RunResources,
 ) -> SweepPlan:
     """A new sweep, or the one that is there, with any runs that the lists add to it."""
-    folder, manifest = _folder(output), grid.build_manifest(source, over, overrides, place.chunks)
+    folder, manifest = _folder(output), grid.build_manifest(source, over, overrides, resources.chunks)
     if not is_sweep(folder):
         _check_free(folder)
-        return _checked(folder, manifest, None, place)
+        return _checked(folder, manifest, None, resources)
     found = read_manifest(folder)
     grown = grid.merged(found, manifest)
     if grown is None:
@@ -50,15 +50,19 @@ def plan_sweep(
             f"{folder} holds a sweep with runs that this one lacks: another configuration, or other values. "
             "Go on with it by `daskbody resume`, keep all its values in the lists, or choose another name."
         )
-    return _checked(folder, grown, found, place)
+    return _checked(folder, grown, found, resources)
 
 
-def plan_resume(folder: Path, until: object, place: launch.Place, overrides: Sequence[str] = ()) -> SweepPlan:
+def plan_resume(
+    folder: Path, until: object, resources: launch.RunResources, overrides: Sequence[str] = ()
+) -> SweepPlan:
     """The sweep that is there. `overrides` may change the [cluster] table, without being recorded."""
     found = read_manifest(folder)
     resuming.changed(load(found.runs[0].settings), overrides, ["cluster"])
     runs = found.runs if until is None else _extended(found, until)
-    plan = _checked(folder, replace(found, runs=runs, chunks=place.chunks or found.chunks), found, place)
+    plan = _checked(
+        folder, replace(found, runs=runs, chunks=resources.chunks or found.chunks), found, resources
+    )
     return replace(plan, cluster_overrides=tuple(overrides))
 
 
@@ -97,7 +101,9 @@ def _check_free(folder: Path) -> None:
         raise InputError(f"{folder} exists and is not a sweep, so it is left alone. Choose another name.")
 
 
-def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: launch.Place) -> SweepPlan:
+def _checked(
+    folder: Path, manifest: Manifest, found: Manifest | None, resources: launch.RunResources
+) -> SweepPlan:
     home = folder if folder.is_dir() else folder.parent
     if not home.is_dir():
         raise InputError(f"The folder {home} does not exist. Make it, or put the sweep elsewhere.")
@@ -106,7 +112,7 @@ def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: la
     if unfinished and not os.access(home, os.W_OK | os.X_OK):
         raise InputError(f"The folder {home} cannot be written. Put the sweep elsewhere.")
     labels, most_particles, disk, snapshots = manifest.labels(), 0, 0, 0
-    each = replace(place, chunks=place.chunks or 1)  # a run has one process
+    each = replace(resources, chunks=resources.chunks or 1)  # a run has one process
     for run in unfinished:
         config, store = load(run.settings), run.store(folder)
         try:
@@ -122,4 +128,4 @@ def _checked(folder: Path, manifest: Manifest, found: Manifest | None, place: la
         disk += checks.disk_needed(config, particles, to_write, checkpoints=1 if store.exists() else 3)
         most_particles, snapshots = max(most_particles, particles), snapshots + to_write
     checks.check_disk(home, disk, snapshots)
-    return SweepPlan(folder, manifest, found, unfinished, most_particles, disk, place)
+    return SweepPlan(folder, manifest, found, unfinished, most_particles, disk, resources)

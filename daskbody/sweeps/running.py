@@ -16,7 +16,7 @@ from daskbody.execution.cores import usable_cores
 from daskbody.io.store.lock import WORK, Lock
 from daskbody.io.sweeps.manifest import RUNS, is_sweep, read_manifest
 from daskbody.runs import checks
-from daskbody.runs.launch import Place
+from daskbody.runs.launch import RunResources
 from daskbody.runs.progress import reporter
 from daskbody.runs.signals import Stopped, stop_requests
 from daskbody.sweeps.dispatch import Dispatcher
@@ -34,8 +34,8 @@ def run_sweep(plan: SweepPlan, progress: bool) -> None:
         if not plan.unfinished and plan.manifest == plan.found:
             report.say(f"All {len(runs):,} runs of {folder} have reached their ends.")
             return
-        config, place = cluster_request(plan)
-        where = {name: getattr(place, name) for name in ("cluster", "client", "workers", "threads")}
+        config, resources = cluster_request(plan)
+        where = {name: getattr(resources, name) for name in ("cluster", "client", "workers", "threads")}
         session = stack.enter_context(connect(config, folder, **where, say=report.say, stopping=stopping))
         lock = stack.enter_context(_locked(plan))
         session.check_workers(lock.files.scratch)
@@ -47,7 +47,11 @@ def run_sweep(plan: SweepPlan, progress: bool) -> None:
         report.say(f"Sweeping {names} into {folder}: {len(plan.unfinished):,} of {len(runs):,} runs to go.")
         sweep_progress = SweepProgress(plan.manifest, folder, report, session)
         dispatch = Dispatcher(
-            plan.unfinished, plan.place.chunks or plan.manifest.chunks, lock.files, executor, sweep_progress
+            plan.unfinished,
+            plan.resources.chunks or plan.manifest.chunks,
+            lock.files,
+            executor,
+            sweep_progress,
         )
         with warnings.catch_warnings():
             # A run's own warnings do not say which run it is. They are repeated at its end, with its name.
@@ -71,21 +75,21 @@ def run_sweep(plan: SweepPlan, progress: bool) -> None:
         report.say(f"Finished. {folder} holds {len(runs):,} runs.")
 
 
-def cluster_request(plan: SweepPlan) -> tuple[Config, Place]:
+def cluster_request(plan: SweepPlan) -> tuple[Config, RunResources]:
     """The workers to ask for: no more than there are runs, and one is enough to start."""
     overrides = [*plan.cluster_overrides, "cluster.min_workers=1"]
-    config, place = load(plan.manifest.runs[0].settings, overrides), plan.place
-    kind, runs = str(place.cluster).lower(), max(len(plan.unfinished), 1)
+    config, resources = load(plan.manifest.runs[0].settings, overrides), plan.resources
+    kind, runs = str(resources.cluster).lower(), max(len(plan.unfinished), 1)
     if kind == "local":
         fitting = _fitting_in_memory(plan)
-        workers = place.workers or max(1, min(usable_cores() // (place.threads or 1), fitting))
-        place = replace(place, workers=min(workers, runs))
+        workers = resources.workers or max(1, min(usable_cores() // (resources.threads or 1), fitting))
+        resources = replace(resources, workers=min(workers, runs))
         checks.check_memory(
             plan.most_particles * min(workers, runs), checks.machine_memory(), "this machine has"
         )
     elif kind in QUEUES:
-        place = replace(place, workers=min(place.workers or config.cluster.workers, runs))
-    return config, place
+        resources = replace(resources, workers=min(resources.workers or config.cluster.workers, runs))
+    return config, resources
 
 
 def _fitting_in_memory(plan: SweepPlan) -> int:
@@ -94,7 +98,7 @@ def _fitting_in_memory(plan: SweepPlan) -> int:
 
 def _run_executor(plan: SweepPlan, session: Session) -> RunExecutor:
     executor = session.executor
-    if plan.place.cluster is None and plan.place.client is None:
+    if plan.resources.cluster is None and plan.resources.client is None:
         return OnThreads(executor.threads, min(executor.threads, _fitting_in_memory(plan)))
     each = session.memory and session.memory // executor.workers
     checks.check_memory(plan.most_particles, each, "a worker, which must hold a whole run of a sweep, has")

@@ -39,10 +39,10 @@ def execute(task: SweepTask) -> str | None:
         if task.store.exists():
             later = load(task.settings).time.end > launch.stored_config(task.store).time.end
             until = task.settings["time"]["end"] if later else None
-            launch.go_on(task.store, until, launch.Place(task.threads), False, stopping)
+            launch.go_on(task.store, until, launch.RunResources(task.threads), False, stopping)
         else:
-            place = launch.Place(task.threads, task.chunks)
-            run = launch.prepare(task.settings, task.store, (), None, False, place)
+            resources = launch.RunResources(task.threads, task.chunks)
+            run = launch.prepare(task.settings, task.store, (), None, False, resources)
             launch.start(run, {}, False, stopping)
     except Stopped:
         return None

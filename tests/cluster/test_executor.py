@@ -16,7 +16,7 @@ import psutil
 import pytest
 from cluster.runs import batch, wait_until, workers_of
 
-from daskbody.cluster.serialization import Payload, Slot, Slots, call, seal
+from daskbody.cluster.serialization import ArgumentList, InputPlaceholder, Payload, call, seal
 from daskbody.core.errors import InputError, RunError
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph
@@ -79,7 +79,7 @@ def test_a_task_lets_go_of_its_inputs_without_the_garbage_collector():
     alive = weakref.ref(array)
     gc.disable()
     try:
-        assert call(seal(len, [Slots([Slot(0)])]), Payload(array)).value == 1
+        assert call(seal(len, [ArgumentList([InputPlaceholder(0)])]), Payload(array)).value == 1
         del array
         assert alive() is None
     finally:

@@ -19,7 +19,7 @@ from daskbody.execution.graph import Persisted
 from daskbody.physics.external import build_field
 from daskbody.physics.external.host import build_hosts, check_hosts_can_act
 from daskbody.physics.models import build_tables
-from daskbody.runs.checkpoints import Setup
+from daskbody.runs.checkpoints import PhysicsSetup
 from daskbody.runs.energy import EnergyReference
 
 MASS, SCALE = 1e12, 100.0
@@ -36,7 +36,9 @@ def load(**settings):
 
 def begin(position, velocity, mass, *, species=0, chunks=1, threads=1, **settings):
     loaded, count, executor = load(**settings), len(position), ThreadedExecutor(threads)
-    parameters = Setup(("dark_matter", "stars"), build_tables(loaded.scattering), {}).parameters(loaded)
+    parameters = PhysicsSetup(("dark_matter", "stars"), build_tables(loaded.scattering), {}).parameters(
+        loaded
+    )
     mass, species = np.broadcast_to(mass, count), np.broadcast_to(species, count)
     batch = Batch(position, velocity, mass, np.arange(count), species, np.zeros(count, np.uint16))
     return executor, start.from_batches(executor, parameters, [Persisted(("batch", 0, 0), batch)], chunks)

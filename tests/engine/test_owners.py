@@ -64,7 +64,7 @@ def test_no_two_tasks_can_hold_a_particle_at_once(chunks, monkeypatch):
         particles = Counter((part.chunk, place) for part in parts for place in part.places.tolist())
         assert set(particles.values()) <= {1}
         if parts:
-            held[frozenset(rounds.block[part.chunk] for part in parts)] = set(particles)
+            held[frozenset(rounds.chunk_group[part.chunk] for part in parts)] = set(particles)
         return scatter_between(round_, found, received, rounds, *rest)
 
     monkeypatch.setattr(boundary, "scatter_between", note)
@@ -76,8 +76,10 @@ def test_no_two_tasks_can_hold_a_particle_at_once(chunks, monkeypatch):
     tasks = executor.graph.tasks
     assert set(Counter(found for task in tasks.values() for found in messages_in(task)).values()) == {1}
 
-    block, ancestors = Rounds.of(chunks, state.decomposition.islands).block, ancestors_in(tasks)
-    meetings = {frozenset(block[p] for p in key[2:]): key for key in tasks if key[0] == "boundary-scatter"}
+    chunk_group, ancestors = Rounds.of(chunks, state.decomposition.islands).chunk_group, ancestors_in(tasks)
+    meetings = {
+        frozenset(chunk_group[p] for p in key[2:]): key for key in tasks if key[0] == "boundary-scatter"
+    }
     assert held
     for (a, first), (b, second) in combinations(meetings.items(), 2):
         if held.get(a, set()) & held.get(b, set()):
@@ -89,8 +91,10 @@ def test_no_two_tasks_can_hold_a_particle_at_once(chunks, monkeypatch):
 @pytest.mark.parametrize("chunks", [2, 5, 8, 16, 64])
 def test_every_two_blocks_meet_once_and_none_twice_in_a_round(chunks):
     rounds = Rounds.of(chunks, 0)
-    meetings, blocks = rounds.meetings(), max(rounds.block) + 1
-    assert sorted((a, b) for _, a, b in meetings if a != b) == list(combinations(range(blocks), 2))
+    meetings, chunk_groups = rounds.meetings(), max(rounds.chunk_group) + 1
+    assert sorted((a, b) for _, a, b in meetings if a != b) == list(combinations(range(chunk_groups), 2))
     assert all(round_ == a ^ b for round_, a, b in meetings)
-    assert set(Counter((round_, block) for round_, a, b in meetings for block in {a, b}).values()) == {1}
+    assert set(
+        Counter((round_, chunk_group) for round_, a, b in meetings for chunk_group in {a, b}).values()
+    ) == {1}
     assert len({round_ for round_, _, _ in meetings}) <= 16

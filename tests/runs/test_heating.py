@@ -7,7 +7,7 @@ from scipy.special import erf
 import daskbody
 from daskbody.config import load
 from daskbody.initial.plan import plan_initial
-from daskbody.runs.heating import Sample, heating_time, heating_warning
+from daskbody.runs.heating import SpeciesSample, heating_time, heating_warning
 
 G, KM_PER_S = 4.30092e-6, 1.02271
 
@@ -36,7 +36,7 @@ def test_the_heating_time_in_a_uniform_medium_follows_from_chandrasekhars_diffus
             random.uniform(-side, side, (count, 3)) / 2,
             random.normal(0, dispersion, (count, 3)),
         )
-        return Sample(position, velocity, np.full(count, each), np.ones(count))
+        return SpeciesSample(position, velocity, np.full(count, each), np.ones(count))
 
     light, density = uniform(2000, 20, own_sigma, 0.0), 20_000 * mass / 30**3
     # Binney & Tremaine 2008, equation 7.92, for massless particles.

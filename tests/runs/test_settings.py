@@ -11,7 +11,7 @@ from small_runs import assert_bitwise_equal, attributes_of, contents_of, halo, r
 import daskbody
 from daskbody import AccuracyWarning, InputError, api
 from daskbody.io.store.schema import snapshot_files
-from daskbody.runs import launch, species
+from daskbody.runs import launch, species_notices
 
 FREE = {
     "initial": [{"kind": "point", "mass": "1 Msun", "velocity": ["1 km/s", 0, 0]}],
@@ -88,9 +88,9 @@ def test_the_start_says_which_species_scatter_and_warns_of_a_slip(tmp_path, caps
 
 def test_only_names_that_sound_like_dark_matter_are_suspected():
     names = ["dark_matter\tmore", "wdm", "dm_lowres", "subhalo", "disk", "stellar_halo", "collisionless_cdm"]
-    suspected = [bool(species.likely_slip(halo(), [one(name).species])) for name in names]
+    suspected = [bool(species_notices.likely_slip(halo(), [one(name).species])) for name in names]
     assert suspected == [True] * 4 + [False] * 3
-    assert species.likely_slip(halo("scattering.model=none"), ["cdm"]) is None
+    assert species_notices.likely_slip(halo("scattering.model=none"), ["cdm"]) is None
     with pytest.raises(InputError, match="without accents"):
         one("étoiles")
 

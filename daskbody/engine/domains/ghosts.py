@@ -13,7 +13,7 @@ from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import species
+from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.kernels import export, moments
 from daskbody.kernels.tree import FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
@@ -25,7 +25,7 @@ ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many
 
 
 @dataclass(frozen=True)
-class Summary:
+class ActiveRegion:
     number: int
     cells: np.ndarray  # as in `kernels.export`
     fastest: float
@@ -56,19 +56,21 @@ class Ghosts:
 
     def tree_of(self, code: int, parameters: Parameters, info: StepInfo) -> Tree:
         """The part of one species that scatters."""
-        return species.tree_of(code, self.tree, self.arrays["species"], self.arrays["step"], parameters, info)
+        return species_trees.tree_of(
+            code, self.tree, self.arrays["species"], self.arrays["step"], parameters, info
+        )
 
 
-def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Summary:
+def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> ActiveRegion:
     size = max(LEAF_SIZE, int((len(own.chunk) * len(own.active)) ** 0.5) // _CELLS)
     if parameters.scattering:
-        sets = species.groups(own, own.active, size, parameters, info)
+        sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
         sets = [(own.active, trees.group(own.tree, own.active, size))]
     cells = [np.empty((len(edges) - 1, export.CELL)) for _, edges in sets]
     for (members, edges), part in zip(sets, cells, strict=True):
         export.fill_cells(own.tree, members, edges, part)
-    return Summary(own.number, np.concatenate(cells), own.fastest)
+    return ActiveRegion(own.number, np.concatenate(cells), own.fastest)
 
 
 def prune(

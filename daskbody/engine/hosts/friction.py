@@ -10,7 +10,7 @@ from daskbody.core.constants import SPLINE_SUPPORT, G
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.drift import ChunkInStep
-from daskbody.engine.hosts.satellite import SUMS, Friction
+from daskbody.engine.hosts.satellite import SUMS, FrictionKick
 from daskbody.execution.threads import parallel_map
 
 _PIECE = 32768  # particles: sums are taken over fixed pieces, so that threads cannot change their rounding
@@ -27,7 +27,7 @@ def _pieces(chunk: Chunk) -> list[slice]:
     return [slice(start, start + _PIECE) for start in range(0, len(chunk), _PIECE)]
 
 
-def slow_down(own: ChunkInStep, friction: Friction, threads: int) -> None:
+def slow_down(own: ChunkInStep, friction: FrictionKick, threads: int) -> None:
     chunk, change = own.chunk, np.array(friction.change)[:, None]
 
     def slow(part: slice) -> np.ndarray:
@@ -42,7 +42,7 @@ def slow_down(own: ChunkInStep, friction: Friction, threads: int) -> None:
         own.counters += Counters.of_host_gains(sum(gains, np.zeros(4)))
 
 
-def bound_sums(chunk: Chunk, friction: Friction, threads: int) -> np.ndarray:
+def bound_sums(chunk: Chunk, friction: FrictionKick, threads: int) -> np.ndarray:
     """For `Satellite.of_sums`, once friction has acted."""
 
     def add_up(part: slice) -> np.ndarray:

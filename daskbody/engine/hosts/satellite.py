@@ -43,7 +43,7 @@ class Satellite:
 
 
 @dataclass(frozen=True)
-class Friction:
+class FrictionKick:
     """At the end of one step."""
 
     velocity: Triple  # of the satellite
@@ -60,7 +60,7 @@ def longest_step(satellite: Satellite | None, parameters: Parameters, time: floa
 
 def friction_in_step(
     satellite: Satellite | None, parameters: Parameters, start: float, stop: float
-) -> Friction | None:
+) -> FrictionKick | None:
     """For the step between these times in Gyr, from the satellite in the middle of it."""
     if not (satellite and parameters.field):
         return None
@@ -76,7 +76,7 @@ def friction_in_step(
             change += time * dynamical_friction(velocity, mass, density, dispersion, logarithm)
     if (lost := np.linalg.norm(change)) > (speed := np.linalg.norm(velocity)):
         change *= speed / lost  # however long a fixed step is, friction never turns a satellite round
-    return Friction(_triple(velocity + half_kick), _triple(change))
+    return FrictionKick(_triple(velocity + half_kick), _triple(change))
 
 
 def _triple(values: np.ndarray) -> Triple:

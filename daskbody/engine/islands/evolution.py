@@ -1,4 +1,4 @@
-"""An island's way through one slow step Δ, inside one task.
+"""Evolves an island through one slow step Δ, inside one task.
 
 The Hamiltonian is split in two. All that is outside the island kicks it for Δ/2 at each end of the step. In
 between, the island is a run of its own, with its own gravity and scattering and any external potential, on

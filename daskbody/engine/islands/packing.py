@@ -10,9 +10,9 @@ from daskbody.core.constants import KM_PER_S
 from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk, select
 from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import Summary
+from daskbody.engine.domains.ghosts import ActiveRegion
 from daskbody.engine.drift import ChunkInStep, sorted_copy, with_tree
-from daskbody.engine.islands.components import components
+from daskbody.engine.islands.linked_groups import label_groups
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
@@ -31,7 +31,7 @@ def summaries_for(number: int) -> Hashable:
 def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info: StepInfo) -> Messages:
     """Each island with the ghosts of the others, and their summaries for each of the last step's chunks.
 
-    An island may hold several connected components, or none.
+    An island may hold several linked groups, or none.
     """
     fast = sorted_copy([part for part in arrivals if part], parameters.period, info.threads)
     fast.step[:] = (info.now.ticks - info.before.ticks) / TICKS
@@ -69,17 +69,17 @@ def _gravity_alone(parameters: Parameters) -> Parameters:
 
 
 def _packed(fast: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
-    """Each particle's island. The costliest component goes first, each to the one with the least work."""
+    """Each particle's island. The costliest group goes first, each to the one with the least work."""
     rule = step_rule(parameters.gravity_constant(info.now.time), parameters.step_accuracy, info.run.particles)
     tree = fast.tree._replace(velocity=fast.chunk.velocity)
-    label = components(
+    label = label_groups(
         tree, info.duration * KM_PER_S, rule.orbit if parameters.gravity else 0.0, parameters.period
     )
     work = np.bincount(label, 1 / fast.chunk.wanted.astype(np.float64))
     loads, number = [(0.0, k) for k in range(info.islands)], np.empty(len(work), np.int64)
-    for component in np.argsort(-work, kind="stable").tolist():
-        load, number[component] = loads[0]
-        heapq.heapreplace(loads, (load + work[component], loads[0][1]))
+    for linked_group in np.argsort(-work, kind="stable").tolist():
+        load, number[linked_group] = loads[0]
+        heapq.heapreplace(loads, (load + work[linked_group], loads[0][1]))
     return number[label]
 
 
@@ -87,7 +87,7 @@ def slow_ghosts(
     number: int,
     chunk: Chunk,
     fast: np.ndarray | None,
-    islands: Sequence[Summary],
+    islands: Sequence[ActiveRegion],
     parameters: Parameters,
     info: StepInfo,
 ) -> Messages:

@@ -15,10 +15,10 @@ from daskbody.engine.domains.ghosts import ADDRESS_BITS, Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import pairs as lists
-from daskbody.engine.scattering import species
+from daskbody.engine.scattering import species_trees
 from daskbody.engine.scattering.local import side_of
-from daskbody.engine.scattering.pairs import Colliders, Side
-from daskbody.engine.scattering.rounds import MOST_BLOCKS, Rounds
+from daskbody.engine.scattering.pairs import Colliders, PairCandidates
+from daskbody.engine.scattering.rounds import MOST_CHUNK_GROUPS, Rounds
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.graph import Messages
 from daskbody.execution.threads import parallel_map
@@ -27,7 +27,7 @@ from daskbody.kernels.pairs import GROUP_SIZE, Pairs, Scatterers
 _PLACE = 2**ADDRESS_BITS - 1
 # The lowest set bit of each mask of rounds; for the empty mask, a round after the last.
 _NEXT_ROUND = np.append(
-    MOST_BLOCKS, np.log2(np.arange(1, 2**MOST_BLOCKS) & -np.arange(1, 2**MOST_BLOCKS))
+    MOST_CHUNK_GROUPS, np.log2(np.arange(1, 2**MOST_CHUNK_GROUPS) & -np.arange(1, 2**MOST_CHUNK_GROUPS))
 ).astype(np.uint8)
 
 
@@ -38,7 +38,7 @@ class BoundaryPairs:
 
 
 @dataclass(frozen=True)
-class Request:
+class VelocityRequest:
     """The particles of a chunk that a round needs."""
 
     round: int
@@ -66,8 +66,8 @@ def requests_for(chunk: int) -> Hashable:
     return "requests", chunk
 
 
-def velocities_for(round_: int, block: int) -> Hashable:
-    return "velocities", round_, block
+def velocities_for(round_: int, chunk_group: int) -> Hashable:
+    return "velocities", round_, chunk_group
 
 
 def returns_for(chunk: int) -> Hashable:
@@ -89,7 +89,7 @@ def find_pairs(
     """The pairs for each round, and the requests to each chunk, this one too."""
     side = side_of(own)
     # An address is as good as an id for a pair's random numbers, since only this chunk draws them.
-    sources = Side(
+    sources = PairCandidates(
         Scatterers(ghosts.tree, ~ghosts.address, ghosts.arrays["step"]), ghosts.arrays["component"]
     )
 
@@ -99,7 +99,7 @@ def find_pairs(
 
     segments = [
         (members, edges)
-        for members, groups in species.groups(own, targets, GROUP_SIZE, parameters, info)
+        for members, groups in species_trees.groups(own, targets, GROUP_SIZE, parameters, info)
         for at_once in lists.segments(members, groups, parameters)
         for edges in at_once
     ]
@@ -111,8 +111,8 @@ def find_pairs(
     for partner in own.partners:
         pairs, round_ = lists.joined(by_partner.pop(partner)), rounds.round_of(own.number, partner)
         messages.setdefault(pairs_for(round_), []).append(BoundaryPairs((own.number, partner), pairs))
-        messages.setdefault(requests_for(own.number), []).append(Request(round_, pairs.first))
-        messages[requests_for(partner)] = [Request(round_, _distinct(pairs.second))]
+        messages.setdefault(requests_for(own.number), []).append(VelocityRequest(round_, pairs.first))
+        messages[requests_for(partner)] = [VelocityRequest(round_, _distinct(pairs.second))]
     return messages
 
 
@@ -133,7 +133,9 @@ def _distinct(places: np.ndarray) -> np.ndarray:
     return np.flatnonzero(seen).astype(np.int32)
 
 
-def send_velocities(own: ChunkInStep, requests: Sequence[list[Request] | None], rounds: Rounds) -> Messages:
+def send_velocities(
+    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds
+) -> Messages:
     needed = np.zeros(len(own.chunk), np.uint16)
     for request in (request for sent in requests for request in sent or ()):
         needed[request.places] |= np.uint16(1 << request.round)
@@ -168,10 +170,10 @@ def _pass_on(
     """Address each particle to the next round that needs it, or to its chunk. They are `at` in `held`."""
     following = _NEXT_ROUND[needed]
     for round_ in np.flatnonzero(np.bincount(following)).tolist():
-        chosen, home = np.flatnonzero(following == round_), round_ == MOST_BLOCKS
+        chosen, home = np.flatnonzero(following == round_), round_ == MOST_CHUNK_GROUPS
         source = held._replace(mass=held.mass[:1], species=held.species[:1]) if home else held
         part = _packed(chunk, places[chosen], needed[chosen], source, at[chosen])
-        address = returns_for(chunk) if home else velocities_for(round_, rounds.block[chunk])
+        address = returns_for(chunk) if home else velocities_for(round_, rounds.chunk_group[chunk])
         messages.setdefault(address, []).append(part)
 
 

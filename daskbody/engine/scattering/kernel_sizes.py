@@ -15,7 +15,7 @@ from daskbody.engine import trees
 from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import species
+from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels import neighbours
@@ -40,8 +40,8 @@ def search(
     new_scratch = partial(
         neighbours.new_search, count, parameters.period, info.first and not ghosts, complete
     )
-    for code, places in species.places_by_species(own, targets, parameters).items():
-        home = species.own_tree_of(code, own, parameters, info)
+    for code, places in species_trees.places_by_species(own, targets, parameters).items():
+        home = species_trees.own_tree_of(code, own, parameters, info)
         others = ghosts.tree_of(code, parameters, info) if ghosts else trees.NO_TREE
         sizes[places] = _sizes_in(home, others, targets[places], new_scratch, info.threads)
     return sizes

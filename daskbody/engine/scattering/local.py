@@ -13,8 +13,8 @@ import numpy as np
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import pairs as lists
-from daskbody.engine.scattering import species
-from daskbody.engine.scattering.pairs import Colliders, Side
+from daskbody.engine.scattering import species_trees
+from daskbody.engine.scattering.pairs import Colliders, PairCandidates
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map
 from daskbody.kernels.pairs import GROUP_SIZE, SAME_SET, Pairs, Scatterers, new_pairs, set_aside
@@ -30,14 +30,14 @@ class _Segment:
     tallies: list[np.ndarray]
 
 
-def side_of(own: ChunkInStep) -> Side:
-    return Side(
+def side_of(own: ChunkInStep) -> PairCandidates:
+    return PairCandidates(
         Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component, own.trials, own.pair_weight
     )
 
 
 def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:
-    for members, groups in species.groups(own, targets, GROUP_SIZE, parameters, info):
+    for members, groups in species_trees.groups(own, targets, GROUP_SIZE, parameters, info):
         _scatter_groups(own, members, groups, parameters, info)
 
 

@@ -26,7 +26,7 @@ _PAIRS_AT_ONCE = 2**23  # in the segments that run side by side; it bounds the m
 
 
 @dataclass(frozen=True)
-class Side:
+class PairCandidates:
     """The particles among which one member of each pair is looked for."""
 
     particles: Scatterers
@@ -59,10 +59,10 @@ def segments(targets: np.ndarray, groups: np.ndarray, parameters: Parameters) ->
 
 
 def find(
-    own: Side,
+    own: PairCandidates,
     targets: np.ndarray,
     edges: np.ndarray,
-    sources: Side,
+    sources: PairCandidates,
     passive_until: int,
     parameters: Parameters,
     info: StepInfo,

@@ -8,7 +8,7 @@ from daskbody.engine import trees
 from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import species
+from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels.pairs import GROUP_SIZE
@@ -18,7 +18,7 @@ from daskbody.kernels.walk import new_walk
 from daskbody.physics.timestep import SHORTEST_PASSAGE, RateCeiling, crossing_time, scattering_step
 
 
-class _Side(NamedTuple):
+class _SpeciesInChannel(NamedTuple):
     """One species in one channel."""
 
     species: int
@@ -37,11 +37,11 @@ def limit_steps(
 ) -> None:
     """Each channel limits both of its species, so the one with the smaller kernel sets a pair's step."""
     assert parameters.scattering is not None
-    by_species = species.places_by_species(own, scatterers, parameters)
+    by_species = species_trees.places_by_species(own, scatterers, parameters)
     for channel in parameters.scattering.channels:
         for code, partner, lighter in channel.sides():
             if code in by_species:
-                side = _Side(code, partner, lighter, channel.ceiling)
+                side = _SpeciesInChannel(code, partner, lighter, channel.ceiling)
                 _limit_side(own, scatterers[by_species[code]], ghosts, side, fastest, parameters, info)
 
 
@@ -49,7 +49,7 @@ def _limit_side(
     own: ChunkInStep,
     scatterers: np.ndarray,
     ghosts: Ghosts | None,
-    side: _Side,
+    side: _SpeciesInChannel,
     fastest: float,
     parameters: Parameters,
     info: StepInfo,
@@ -79,7 +79,7 @@ def _limit_side(
     if not len(targets):
         return
     home, *partners = (
-        species.own_tree_of(code, own, parameters, info) for code in (side.species, side.partner)
+        species_trees.own_tree_of(code, own, parameters, info) for code in (side.species, side.partner)
     )
     if ghosts and len(ghosts.address):
         partners.append(ghosts.tree_of(side.partner, parameters, info))

@@ -45,7 +45,7 @@ class UnnamedColumns(InputError):
 
 
 @dataclass(frozen=True)
-class Expansion:
+class HeaderCosmology:
     """The state of an expanding universe, as far as the file gives it. None where it does not."""
 
     scale_factor: float
@@ -135,7 +135,7 @@ class Contents:
     box: tuple[float, ...] | None = None  # the three sides, where the header gives any
     periodic: bool | None = None
     flag: bool | None = None  # whether the file says that it is cosmological
-    expansion: Expansion | None = None  # how to read it if it is
+    expansion: HeaderCosmology | None = None  # how to read it if it is
     unit_gravity: bool = False  # G = 1 fixes the velocity unit, unless the user gives one
     components: int = 1  # of the run that wrote it
     type_names: dict[int, str] = field(default_factory=dict)  # where they differ from the usual

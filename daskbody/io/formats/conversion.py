@@ -21,7 +21,7 @@ from daskbody.io.formats.totals import Totals, add_up, species_lines, triple
 
 
 @dataclass(frozen=True)
-class Request:
+class ConversionOptions:
     """The options of `daskbody convert`."""
 
     given: Given = field(default_factory=Given)
@@ -35,7 +35,7 @@ class Request:
     overwrite: bool = False
 
 
-def convert(source: Path, target: Path, request: Request) -> str:
+def convert(source: Path, target: Path, request: ConversionOptions) -> str:
     """Write `target`, and say what was done."""
     export.check_target(target, [source], request.overwrite)
     contents = read_contents(source, time=request.time, redshift=request.redshift, columns=request.columns)
@@ -80,7 +80,7 @@ def convert(source: Path, target: Path, request: Request) -> str:
     return "\n".join(report)
 
 
-def _stays_comoving(reading: Interpretation, request: Request) -> bool:
+def _stays_comoving(reading: Interpretation, request: ConversionOptions) -> bool:
     contents, given = reading.contents, request.given
     if not reading.cosmological:
         if given.hubble_param is not None or given.omega_matter is not None or request.comoving:
@@ -114,7 +114,9 @@ def _is_periodic(reading: Interpretation, told: bool | None) -> bool | None:
     return True if reading.cosmological else reading.contents.periodic
 
 
-def _how_it_is_read(reading: Interpretation, request: Request, universe: Universe | None) -> list[str]:
+def _how_it_is_read(
+    reading: Interpretation, request: ConversionOptions, universe: Universe | None
+) -> list[str]:
     report = []
     if reading.contents.unit_gravity and not (request.given.units and request.given.units.velocity):
         report.append(

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from daskbody.config.file_entry import PerH
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Expansion
+from daskbody.io.formats.contents import HeaderCosmology
 from daskbody.io.formats.unit_rules import TOLERANCE, Scale
 
 _HUBBLE_TODAY = 0.1  # H₀/h in km/s/kpc
 
 
-def completed(path: Path, stated: Expansion, h: float | None, omega_matter: float | None) -> Expansion:
+def completed(
+    path: Path, stated: HeaderCosmology, h: float | None, omega_matter: float | None
+) -> HeaderCosmology:
     """The file's cosmology, checked against the user's and completed by it."""
     if not 0 < stated.scale_factor < 1e6:
         raise InputError(f"{path}: the header's scale factor is {stated.scale_factor:g}, which cannot be.")
@@ -34,7 +36,7 @@ def completed(path: Path, stated: Expansion, h: float | None, omega_matter: floa
     return replace(stated, hubble_param=stated.hubble_param or h)
 
 
-def comoving_scale(path: Path, expansion: Expansion, units: Scale, h: float | None) -> Scale:
+def comoving_scale(path: Path, expansion: HeaderCosmology, units: Scale, h: float | None) -> Scale:
     """The factors that give comoving lengths and masses without h, and peculiar velocities."""
     a = expansion.scale_factor
     length, mass = (
@@ -46,12 +48,12 @@ def comoving_scale(path: Path, expansion: Expansion, units: Scale, h: float | No
     )
 
 
-def hubble_today(expansion: Expansion) -> float | None:
+def hubble_today(expansion: HeaderCosmology) -> float | None:
     """H₀ in km/s/kpc."""
     return expansion.hubble_param and expansion.hubble_param * (expansion.hubble_today or _HUBBLE_TODAY)
 
 
-def hubble_rate(path: Path, expansion: Expansion) -> float:
+def hubble_rate(path: Path, expansion: HeaderCosmology) -> float:
     """H at the snapshot's time in km/s/kpc: the file's own, or else by Friedmann's equation."""
     if expansion.hubble_rate:
         return expansion.hubble_rate
@@ -65,7 +67,7 @@ def hubble_rate(path: Path, expansion: Expansion) -> float:
     return today * math.sqrt(squared)
 
 
-def omegas(path: Path, expansion: Expansion) -> tuple[float, float]:
+def omegas(path: Path, expansion: HeaderCosmology) -> tuple[float, float]:
     """Ω_m and Ω_Λ, which makes the universe flat where it is not stated."""
     matter = expansion.omega_matter
     if matter is None:

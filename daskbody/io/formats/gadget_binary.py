@@ -8,7 +8,15 @@ from typing import BinaryIO
 import numpy as np
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, cut_into_spans, type_name, unreadable
+from daskbody.io.formats.contents import (
+    Contents,
+    HeaderCosmology,
+    Raw,
+    Span,
+    cut_into_spans,
+    type_name,
+    unreadable,
+)
 from daskbody.io.formats.gadget_header import Member, check_header, check_table_mass, positive, scale_factor
 from daskbody.io.formats.records import ByteOrder, Record, StoredArray, find_records
 
@@ -29,7 +37,7 @@ class _Header:
     redshift: float
     box: float
     files: int
-    expansion: Expansion
+    expansion: HeaderCosmology
 
 
 @dataclass(frozen=True)
@@ -136,13 +144,15 @@ def _read_header(path: Path, file: BinaryIO, record: Record, order: str) -> _Hea
     if record.length == _CLASSIC_LENGTH:
         time, redshift = at(72, "2d")
         files, box, omega_matter, omega_lambda, h = at(124, "i4d")
-        expansion = Expansion(scale_factor(time, redshift), positive(h), positive(omega_matter), omega_lambda)
+        expansion = HeaderCosmology(
+            scale_factor(time, redshift), positive(h), positive(omega_matter), omega_lambda
+        )
         return _Header(at(0, "6i"), at(96, "6I"), at(24, "6d"), time, redshift, box, files, expansion)
     n = _TYPES_BY_LENGTH[record.length]
     time, redshift, box, files = at(24 * n, "3di")
     counts, totals, masses = at(0, f"{n}q"), at(8 * n, f"{n}q"), at(16 * n, f"{n}d")
     return _Header(
-        counts, totals, masses, time, redshift, box, files, Expansion(scale_factor(time, redshift))
+        counts, totals, masses, time, redshift, box, files, HeaderCosmology(scale_factor(time, redshift))
     )
 
 

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import KM_IN_CM, KPC_IN_CM, MSUN_IN_G, Contents, Expansion, Units
+from daskbody.io.formats.contents import KM_IN_CM, KPC_IN_CM, MSUN_IN_G, Contents, HeaderCosmology, Units
 from daskbody.io.formats.gadget_header import positive, scale_factor
 
 GADGET_UNIT_NAMES = ("UnitLength_in_cm", "UnitMass_in_g", "UnitVelocity_in_cm_per_s")
@@ -66,7 +66,7 @@ def read_header(attributes: Attributes) -> Contents:
     box = None if sides is None else tuple(np.resize(sides, 3).astype(float).tolist())
     flag = number("ComovingIntegrationOn", "Cosmological run")
     today = _rate(number("Hubble"), units)
-    expansion = Expansion(
+    expansion = HeaderCosmology(
         scale_factor=time if flag else scale_factor(time, redshift),
         hubble_param=positive(number("HubbleParam", "h")),
         omega_matter=positive(number("Omega0", "Omega_Matter", "Omega_m")),

@@ -11,7 +11,7 @@ from functools import cached_property
 from daskbody.config.file_entry import PerH
 from daskbody.core.errors import InputError
 from daskbody.io.formats import cosmology, plausibility
-from daskbody.io.formats.contents import Contents, Expansion, Units
+from daskbody.io.formats.contents import Contents, HeaderCosmology, Units
 from daskbody.io.formats.plausibility import CRITICAL_DENSITY, Survey, Verdict
 from daskbody.io.formats.unit_rules import Scale, settle_units, written
 
@@ -144,12 +144,12 @@ class Interpretation:
             )
 
     @cached_property
-    def expansion(self) -> Expansion:
+    def expansion(self) -> HeaderCosmology:
         """Of a cosmological file: its own, checked against the user's and completed by it."""
         contents, stated = self.contents, self.contents.expansion
         if stated is None:  # a table holds comoving positions and peculiar velocities
             assert self.run and self.run.scale_factor
-            stated = Expansion(self.run.scale_factor, units_hold_h=False, velocity_power=0.0)
+            stated = HeaderCosmology(self.run.scale_factor, units_hold_h=False, velocity_power=0.0)
         elif contents.unit_gravity and self._fills_unit_box:
             stated = replace(stated, omega_matter=round(self.survey.mass, 5), hubble_param=self._tipsy_h())
         return cosmology.completed(contents.path, stated, self.given.hubble_param, self.given.omega_matter)

@@ -13,7 +13,7 @@ from daskbody.config import load
 from daskbody.config.cosmology import CosmologySettings
 from daskbody.core.constants import KM_PER_S
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, Units
+from daskbody.io.formats.contents import Contents, HeaderCosmology, Raw, Span, Units
 from daskbody.io.store.reading import check_store, is_store, read_attributes
 
 _LARGEST_SPAN = 2**18  # a whole slab, in all but very large runs
@@ -116,9 +116,11 @@ def read_contents(path: Path, time: float | None, redshift: float | None) -> Con
     )
 
 
-def _expansion(universe: CosmologySettings, scale_factor: float) -> Expansion:
+def _expansion(universe: CosmologySettings, scale_factor: float) -> HeaderCosmology:
     omegas = universe.omega_matter, universe.omega_lambda, universe.omega_baryon
-    return Expansion(scale_factor, universe.hubble_param, *omegas, units_hold_h=False, velocity_power=0.0)
+    return HeaderCosmology(
+        scale_factor, universe.hubble_param, *omegas, units_hold_h=False, velocity_power=0.0
+    )
 
 
 def _choose(path: Path, values: np.ndarray, wanted: float | None, shown: Callable[[float], str]) -> int:

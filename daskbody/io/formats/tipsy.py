@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from daskbody.core.errors import InputError
-from daskbody.io.formats.contents import Contents, Expansion, Raw, Span, cut_into_spans
+from daskbody.io.formats.contents import Contents, HeaderCosmology, Raw, Span, cut_into_spans
 from daskbody.io.formats.records import StoredArray
 
 # The numbers that follow mass, position and velocity in a particle's record, in the file's order of species.
@@ -57,7 +57,7 @@ def read_contents(path: Path, header: Header) -> Contents:
         spans=tuple(replace(span, has_ids=False) for span in spans),
         time=header.time,
         # In a cosmological file the time is a, and the velocities are dx/dt.
-        expansion=Expansion(header.time, units_hold_h=False, velocity_power=1.0),
+        expansion=HeaderCosmology(header.time, units_hold_h=False, velocity_power=1.0),
         unit_gravity=True,
     )
 

@@ -1,4 +1,4 @@
-"""Where a run executes: the user's threads, chunks, cluster and workers."""
+"""The computing resources that the user asks for: threads, chunks, cluster and workers."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from daskbody.runs import checks
 
 
 @dataclass(frozen=True)
-class Place:
+class RunResources:
     """Where a run executes, and in how many parts."""
 
     threads: int | None = None

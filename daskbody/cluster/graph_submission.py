@@ -9,7 +9,15 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from daskbody.cluster.mailboxes import Envelope, exchange
 from daskbody.cluster.placement import Placement
-from daskbody.cluster.serialization import InboxSlot, PartSlot, Slot, Slots, call, seal, size_of
+from daskbody.cluster.serialization import (
+    ArgumentList,
+    InboxPlaceholder,
+    InputPlaceholder,
+    MessagePlaceholder,
+    call,
+    seal,
+    size_of,
+)
 from daskbody.execution.graph import Graph, Key, receive, receive_all
 
 TAG_PREFIX = "daskbody-"
@@ -30,14 +38,14 @@ class _TaggedTask(Task):
 
 @dataclasses.dataclass
 class _Call:
-    """One task, with slots in place of what it is given by others."""
+    """One task, with placeholders for what it is given by others."""
 
     sealed: bytes = b""
     inputs: list[TaskRef] = dataclasses.field(default_factory=list)
     senders: set[int] = dataclasses.field(default_factory=set)
 
 
-class Submission:
+class GraphSubmission:
     """The tasks that `wanted` needs, with a tag at the end of each key.
 
     The tag is new for each submission, so that neither a rerun nor another run on the same scheduler is ever
@@ -96,11 +104,11 @@ class Submission:
     def _argument(self, value: Any, made: _Call, worker: str) -> Any:
         if type(value) is Task and value.func is receive:
             (sender,), address = self._route(value.args[:1], value.args[1].value, made, worker)
-            return PartSlot(sender, address)
+            return MessagePlaceholder(sender, address)
         if type(value) is Task and value.func is receive_all:
-            return InboxSlot(*self._route(value.args[1:], value.args[0].value, made, worker))
+            return InboxPlaceholder(*self._route(value.args[1:], value.args[0].value, made, worker))
         if isinstance(value, List):
-            return Slots(self._argument(item, made, worker) for item in value.args)
+            return ArgumentList(self._argument(item, made, worker) for item in value.args)
         if isinstance(value, DataNode):
             return value.value
         if isinstance(value, TaskRef):
@@ -109,7 +117,7 @@ class Submission:
         if key is None:
             return value
         made.inputs.append(TaskRef(key))
-        return Slot(len(made.inputs) - 1)
+        return InputPlaceholder(len(made.inputs) - 1)
 
     def _route(
         self, senders: Sequence[Any], address: Hashable, made: _Call, worker: str

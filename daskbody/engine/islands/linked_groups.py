@@ -18,7 +18,7 @@ class _Spheres(NamedTuple):
     mass: np.ndarray
 
 
-def components(tree: Tree, time: float, orbit: float, period: float) -> np.ndarray:
+def label_groups(tree: Tree, time: float, orbit: float, period: float) -> np.ndarray:
     """A label from 0 on for each particle. `time` is the step in kpc/(km/s), and `orbit` is G/c² or zero."""
 
     def tidal_radius(mass: np.ndarray) -> np.ndarray:

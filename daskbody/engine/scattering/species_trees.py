@@ -1,4 +1,4 @@
-"""One species' part of a tree. Searches pass over a kernel size of zero, so the others get that."""
+"""Restricts a chunk's tree to one species for neighbour searches, by giving the others kernel size zero."""
 
 import numpy as np
 
