@@ -4,6 +4,8 @@ A particle touches four planes along each axis. Positions may lie outside the bo
 length.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .jit import inline, kernel
@@ -14,7 +16,7 @@ STENCIL = 4
 
 
 @inline
-def _stencil(coordinate: float, side: int) -> tuple[int, tuple[float, float, float, float]]:
+def _stencil(coordinate: float, side: int) -> tuple[Any, tuple[float, float, float, float]]:
     """The first of the four planes around a coordinate in cells, and their weights."""
     below = np.floor(coordinate)
     t = coordinate - below
