@@ -48,7 +48,9 @@ def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
 
 def choosing_steps_as_for(factor: float) -> AbstractContextManager:
     """The engine weighs a graph's fixed cost against its particles' work. It shall do so as at full size."""
-    costs = {name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK")}
+    costs = {
+        name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK", "_PARTICLES_PER_CORE")
+    }
     return patch.multiple(slow_step, **costs)
 
 

@@ -59,7 +59,7 @@ def drift(
 ) -> ChunkInStep:
     if info.parent is None:
         keep_freed_memory()
-        if info.first or len(chunk) > _LARGE:
+        if len(chunk) > (_LARGE // 8 if info.first else _LARGE):
             return_freed_memory()
     time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
     expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
@@ -225,4 +225,4 @@ def _growth_energy(chunk: Chunk, parameters: Parameters, info: StepInfo) -> floa
 def finished(own: ChunkInStep) -> Chunk:
     work = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
     outcome = StepOutcome(own.counters, own.partners, own.island_cost)
-    return Chunk(**(vars(own.chunk) | {"work_since_sort": work, "outcome": outcome}))
+    return Chunk(**own.chunk.arrays(), links=own.chunk.links, work_since_sort=work, outcome=outcome)

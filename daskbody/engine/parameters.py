@@ -13,7 +13,7 @@ from daskbody.engine.expansion import Expansion
 from daskbody.engine.gravity.mesh import Mesh, default_side
 from daskbody.engine.scattering.channels import Channel, make_channels
 from daskbody.kernels.interaction import Law
-from daskbody.kernels.tables import ScatteringTables
+from daskbody.kernels.tables import SPEEDS, ScatteringTables
 from daskbody.physics.external.host import Host, build_hosts
 from daskbody.physics.timestep import RateCeiling
 
@@ -49,10 +49,10 @@ class ScatteringParameters:
 
         A table with ends is not, since each pair that passes one must be counted.
         """
-        (channel, *others), tables = self.channels, self.law.tables
-        alone = not others and channel.species[0] == channel.species[1] and not channel.reactions
-        endless = tables.lowest_speed == 0 and tables.highest_speed == np.inf
-        return alone and endless and self.sampled and self.neighbours >= 24 and not tables.frequent.any()
+        laws = [channel.law.tables for channel in self.channels]
+        endless = all(law.lowest_speed == 0 and law.highest_speed >= SPEEDS[-1] for law in laws)
+        rare = not self.has_states and not any(law.frequent.any() for law in laws)
+        return rare and endless and self.sampled and self.neighbours >= 24
 
     @property
     def has_states(self) -> bool:

@@ -1,6 +1,6 @@
 """The tasks of one step. Each takes a chunk from the task before it, at the address OWN, and passes it on."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from daskbody.engine import kick as kicks
@@ -20,7 +20,6 @@ from daskbody.engine.scattering.rounds import Rounds
 from daskbody.engine.scattering.step_limit import limit_steps
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.graph import Messages
-from daskbody.execution.threads import parallel_map
 from daskbody.execution.timing import timed
 from daskbody.kernels.tree import Tree
 
@@ -48,13 +47,7 @@ def send_ghosts(
 ) -> Messages:
     number, chunk, tree = view
     others = [summary for summary in summaries if summary.number != number]
-    threads = info.threads if len(chunk) > 16384 else 1
-    pruned = parallel_map(
-        lambda other: ghosts.prune(number, chunk, tree, other.cells, parameters), others, threads
-    )
-    messages: dict[Hashable, Any] = {
-        other.number: part for other, part in zip(others, pruned, strict=True) if part
-    }
+    messages: dict[Any, Any] = ghosts.prune(number, chunk, tree, others, parameters, info.threads)
     return Messages(messages | {FASTEST: max(summary.fastest for summary in summaries)})
 
 
@@ -70,7 +63,7 @@ def _call(stage: str, info: StepInfo, function: Callable[..., Any], *args: Any) 
 
 
 def _close_steps(
-    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
+    own: ChunkInStep, received: Sequence[list[PrunedTree] | None], parameters: Parameters, info: StepInfo
 ) -> Ghosts | None:
     others = _call("ghosts", info, ghosts.join, own.number, received, info) if received else None
     if others and parameters.gravity:
@@ -84,7 +77,7 @@ def _close_steps(
 
 
 def kick(
-    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
+    own: ChunkInStep, received: Sequence[list[PrunedTree] | None], parameters: Parameters, info: StepInfo
 ) -> Chunk:
     _close_steps(own, received, parameters, info)
     return finished(own)
@@ -92,7 +85,7 @@ def kick(
 
 def kick_and_scatter(
     own: ChunkInStep,
-    received: Sequence[PrunedTree | None],
+    received: Sequence[list[PrunedTree] | None],
     fastest: float | None,
     rounds: Rounds | None,
     parameters: Parameters,

@@ -12,6 +12,7 @@ from daskbody.kernels.building import find_groups
 from daskbody.kernels.tree import MOMENTS, OPENING, RADIUS, SKIP, SUPPORT, Tree
 
 _LARGEST_IN_CUTS = 0.2
+_START = np.zeros(1, np.int64)
 NO_VELOCITY = np.empty((3, 0), np.float32)
 NO_TREE = Tree(
     np.empty((0, 3), np.int32),
@@ -84,10 +85,14 @@ def with_kernel_sizes(
     return new
 
 
-def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False) -> np.ndarray:
+def group(tree: Tree, members: np.ndarray, size: int, alike: bool = False, threads: int = 1) -> np.ndarray:
     """Edges that cut `members` into groups that share a walk: see `find_groups`."""
-    edges = np.empty(len(members) + 1, np.int64)
-    return edges[: find_groups(tree, members, size, alike, edges)].copy()
+
+    def find(span: tuple[int, int]) -> np.ndarray:
+        ends = np.empty(span[1] - span[0], np.int64)
+        return ends[: find_groups(tree, members, size, alike, *span, ends)]
+
+    return np.concatenate([_START, *parallel_map(find, ranges(len(members), threads), threads)])
 
 
 def batches(edges: np.ndarray, members: int) -> list[np.ndarray]:

@@ -74,6 +74,7 @@ def _fitted(name: str, cosmology: CosmologySettings) -> Spectrum:
     transfer = model(
         k, cosmology.hubble_param, cosmology.omega_matter, cosmology.omega_baryon, _CMB_TEMPERATURE
     )
+    assert cosmology.spectral_index is not None
     return Spectrum(k, k**cosmology.spectral_index * transfer**2)
 
 

@@ -126,26 +126,29 @@ def link_nodes(links: np.ndarray, nodes: np.ndarray) -> None:
 
 
 @kernel
-def find_groups(tree: Tree, members: np.ndarray, size: int, alike: bool, edges: np.ndarray) -> int:
-    """Cut ascending `members` into the topmost nodes that are small enough. Returns the number of edges.
+def find_groups(
+    tree: Tree, members: np.ndarray, size: int, alike: bool, start: int, stop: int, ends: np.ndarray
+) -> int:
+    """Cut ascending `members` into the topmost nodes that are small enough. Returns the number of `ends`.
 
     A node of `size` particles is small enough, and a larger one if fewer of them are members, since a walk
     costs the same for few. `alike` asks for similar kernel sizes too: the huge kernel of one escaper would
-    make its whole group look at the whole halo. The members of a leaf that fails go alone.
+    make its whole group look at the whole halo. The members of a leaf that fails go alone. Only the ends in
+    (start, stop] are written.
     """
-    edges[0] = 0
-    written, taken, node = 1, 0, 0
-    while taken < len(members):
+    written = taken = node = 0
+    while taken < stop:
         first, inside = tree.links[node, FIRST], np.int64(tree.links[node, COUNT])
-        stop = count_below(members, taken, min(taken + inside, len(members)), first + inside)
-        whole = inside * (stop - taken) <= size * size and inside <= 16 * size
+        end = count_below(members, taken, min(taken + inside, len(members)), first + inside)
+        whole = inside * (end - taken) <= size * size and inside <= 16 * size
         if alike:
             whole = whole and tree.reach[node, LARGEST] <= _SIMILAR * tree.reach[node, SMALLEST]
-        if stop > taken and not whole and not is_leaf(tree, node):
+        if end > max(taken, start) and not whole and not is_leaf(tree, node):
             node += 1
             continue
-        while taken < stop:
-            taken = stop if whole else taken + 1
-            edges[written], written = taken, written + 1
+        while taken < end:
+            taken = end if whole or end <= start else taken + 1
+            if start < taken <= stop:
+                ends[written], written = taken, written + 1
         node = tree.links[node, SKIP]
     return written

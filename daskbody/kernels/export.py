@@ -40,6 +40,7 @@ def _needs(cells: np.ndarray, cell: int, tree: Tree, node: int, gravity: bool, p
 @kernel
 def prune(
     tree: Tree,
+    root: int,
     cells: np.ndarray,
     gravity: bool,
     period: float,
@@ -48,7 +49,7 @@ def prune(
     links: np.ndarray,
     kept: np.ndarray,
 ) -> int:
-    """Write the pruned tree's `links`, and in `kept` the node that each was. Returns their number.
+    """Prune the branch at `root` into `links`, with the node that each was in `kept`. Returns their number.
 
     A node asks only the cells that opened its parent: `lists` has those by depth. `path` has each ancestor's
     SKIP, the length of its list and its new number.
@@ -56,12 +57,12 @@ def prune(
     for cell in range(len(cells)):
         lists[0, cell] = cell
     path[0, 0], path[0, 1] = len(tree.links) + 1, len(cells)
-    node = depth = nodes = particles = 0
+    node, depth, nodes, particles = root, 0, 0, 0
     while True:
         while node >= path[depth, 0]:
             ancestor, depth = path[depth, 2], depth - 1
             links[ancestor, COUNT], links[ancestor, SKIP] = particles - links[ancestor, FIRST], nodes
-        if node == len(tree.links):
+        if node == tree.links[root, SKIP]:
             return nodes
         interested = 0
         for k in range(path[depth, 1]):

@@ -23,7 +23,12 @@ def _stencil(coordinate: float, side: int) -> tuple[Any, tuple[float, float, flo
     s, first = 1 - t, np.int64(below) - 1
     if first < 0 or first >= side:
         first %= side
-    return first, (s * s * s / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t * t * t / 6)
+    return int(first), (
+        s * s * s / 6,
+        2 / 3 - t * t * (1 - t / 2),
+        2 / 3 - s * s * (1 - s / 2),
+        t * t * t / 6,
+    )
 
 
 @inline

@@ -194,7 +194,7 @@ def _turn_fully(
     stream = mix(np.uint64(np.uint32(pairs.draw[pair])) + salt)
     exposure, luck = np.float64(pairs.exposure[pair]), np.float64(now.luck[k])
     if exposure < 0:  # A trial has become an event: one weak interaction that is sure to have it.
-        exposure, luck = -1e-6 * exposure, 0.0
+        exposure, luck = -1e-6 * exposure, np.float64(0)
     new = interact(g, exposure, luck, stream, law, tally)
     for axis in range(3):
         now.motion[axis, k] = new[axis] - g[axis]

@@ -15,8 +15,8 @@ from .tree import Vector
 
 
 class Split(NamedTuple):
-    cut: float  # r_cut, float32
-    inverse: float  # of that, float32
+    cut: np.float32  # r_cut
+    inverse: np.float32  # of that
     period: float
     lowest: Vector  # corners of a box around the sources, which may have drifted out of the periodic one
     highest: Vector

@@ -67,8 +67,8 @@ def _series_of_sums() -> np.ndarray:
     for row, powers in enumerate(_QUADRUPOLE_TERMS, _MONOMIALS):
         table[row, _POWERS.index(powers), POTENTIAL] = -1
     for axis, unit in enumerate(np.eye(3, dtype=int)):
-        for powers in (np.array(powers) for powers in _POWERS if powers[axis]):
-            table[:, place(powers - unit), axis] = -powers[axis] * table[:, place(powers), POTENTIAL]
+        for term in (np.array(powers) for powers in _POWERS if powers[axis]):
+            table[:, place(term - unit), axis] = -term[axis] * table[:, place(term), POTENTIAL]
         table[place(2 * unit), 0, TIDAL] = 1  # Σ m/r³, to first order
         for other in np.eye(3, dtype=int):
             table[place(unit + 2 * other), place(unit), TIDAL] = 3

@@ -7,18 +7,35 @@ rate of each pair is exact whatever E is. A picked pair is marked by a negative 
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inline, kernel
 from .pairs import Pairs, Scatterers
 from .random import mix, next_uniform
+from .tree import Tree
 
 SPEED_BINS = 16
 _MOST_TRIALS = 0.6  # expected: a particle with more is searched for in every step, and not thinned
+_NEAR = 8  # places along the Hilbert curve
 _PICKS, _EXPOSURE = range(2)
+
+
+@inline
+def _density(tree: Tree, species: np.ndarray, i: int) -> float:
+    """Σ m/h³ over the species near a particle, with the pair's mean mass and the kernel of one of each."""
+    density = tree.mass[i] / np.float64(tree.kernel_size[i]) ** 3
+    if len(species):
+        seen = np.uint64(1) << np.uint64(species[i] & 63)
+        for j in range(max(i - _NEAR, 0), min(i + _NEAR, len(species))):
+            bit = np.uint64(1) << np.uint64(species[j] & 63)
+            if not seen & bit and tree.kernel_size[j] > 0:
+                density += (tree.mass[i] + tree.mass[j]) / 2 / np.float64(tree.kernel_size[j]) ** 3
+                seen |= bit
+    return density
 
 
 @kernel
 def draw_trials(
     particles: Scatterers,
+    species: np.ndarray,
     targets: np.ndarray,
     bounds: np.ndarray,
     bin_width: float,
@@ -29,15 +46,18 @@ def draw_trials(
 ) -> int:
     """List the targets that must be `searched` for, and count them.
 
-    `bounds` is R by bins of a particle's own speed, and E is `exposure_scale` m Δt/h³. A searched particle's
-    row of `trials` gets its trials over E, or zero if it is not thinned, and a picked pair's exposure.
+    `bounds` is R by species and by bins of a particle's own speed, and `species` is empty if only one
+    scatters. E is `exposure_scale` Δt times `_density`. A searched particle's row of `trials` gets its trials
+    over E, or zero if it is not thinned, and a picked pair's exposure.
     """
     tree, found = particles.tree, 0
     for i in targets:
         speed = np.sqrt(tree.velocity[0, i] ** 2 + tree.velocity[1, i] ** 2 + tree.velocity[2, i] ** 2)
-        bound = bounds[int(speed / bin_width) if speed < SPEED_BINS * bin_width else SPEED_BINS]
-        size = np.float64(tree.kernel_size[i])
-        exposure = exposure_scale * tree.mass[i] * particles.step[i] / (size * size * size)
+        bound = bounds[
+            species[i] if len(species) else 0,
+            int(speed / bin_width) if speed < SPEED_BINS * bin_width else SPEED_BINS,
+        ]
+        exposure = exposure_scale * particles.step[i] * _density(tree, species, i)
         mean, count = exposure * bound, 0
         if mean < _MOST_TRIALS:
             luck, _ = next_uniform(mix(np.uint64(particles.id[i]) ^ salt))

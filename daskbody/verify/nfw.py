@@ -23,8 +23,6 @@ class Resolution:
     particles: int
     softening: float  # kpc
     end: float = END
-    step: float | None = None  # Gyr: one step for all, in place of block steps
-    strong_step: float | None = None  # the same at 10 cm²/g, where the core collapses
     seed: int | None = None
     chunks: int = 2
 
@@ -39,8 +37,6 @@ class Resolution:
         }
         if sigma_transfer:
             settings["scattering"] = {"model": "frequent", "sigma_transfer": f"{sigma_transfer:g} cm^2/g"}
-        if step := self.strong_step if sigma_transfer >= 10 else self.step:
-            settings["time"] = {"end": f"{self.end} Gyr", "step": f"{step} Gyr"}
         return settings
 
     def evolve(self, bench: Bench, sigma_transfer: float, velocities: str = "jeans") -> "xr.Dataset":
@@ -48,10 +44,7 @@ class Resolution:
 
 
 def resolution(bench: Bench) -> Resolution:
-    """At the paper's softening a close pass must not change the step: see docs/verification.md."""
-    if bench.full:
-        return Resolution(100_000, 0.56, step=0.001, strong_step=0.0005)
-    return Resolution(6_000, 20.0, strong_step=0.004)
+    return Resolution(100_000, 0.56) if bench.full else Resolution(6_000, 20.0)
 
 
 def _shape(radius: Any) -> Any:

@@ -7,7 +7,7 @@ from engine_rig import NO_GRAVITY, begin, by_id, distances, evolve, hernquist_po
 from daskbody import config
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.engine.islands import slow_step
-from daskbody.engine.scattering import halving
+from daskbody.engine.scattering import halving, thinning
 from daskbody.engine.scattering.channels import make_law
 from daskbody.kernels.overlap import SELF_OVERLAP
 from daskbody.kernels.tables import SPEEDS
@@ -69,18 +69,23 @@ def test_each_channel_has_its_own_rate_whether_or_not_the_kernels_are_alike(heav
     assert sum(state.counters.channel_scatterings) == state.counters.scatterings
 
 
-def test_halving_the_search_for_weak_pairs_keeps_their_rate(monkeypatch):
+@pytest.mark.parametrize(("way", "neighbours"), [(halving, 20), (thinning, 64)])
+def test_searching_for_only_some_particles_keeps_their_rate(way, neighbours, monkeypatch):
     arrays, species = gases(3, 2000, 6000)
     law = {"model": "rare", "velocity_scale": "1 km/s", "alpha": -1, "sigma_total": "500 cm^2/g"}
-    scattering, shares = {"channels": [law | {"species": BOTH, "mass_ratio": 3}]}, []
-    searched = halving.searched
+    scattering, shares = (
+        {"channels": [law | {"species": BOTH, "mass_ratio": 3}], "neighbours": neighbours},
+        [],
+    )
+    searched = way.searched
 
     def noted(own, targets, *rest):
         chosen = searched(own, targets, *rest)
-        shares.append(len(chosen) / len(targets))
+        if len(targets):
+            shares.append(len(chosen) / len(targets))
         return chosen
 
-    monkeypatch.setattr(halving, "searched", noted)
+    monkeypatch.setattr(way, "searched", noted)
     options = {"species": species, "chunks": 2, "scattering": scattering, "time": {"max_step": "0.02 Gyr"}}
     state = evolve(*begin(*arrays, **options, **BOX), 0.4)
     expected = 2000 * 6000 * 500 * 1e7 / 1000 * CM2_PER_G * KM_PER_S * 0.4

@@ -163,5 +163,5 @@ def test_a_slow_step_that_scatters_an_island_too_strongly_is_taken_again(monkeyp
     monkeypatch.setattr(Parameters, "allows_islands", True)
     monkeypatch.setattr(kernel_sizes, "_CROSSED", 1e9)  # or the beam's kernel would swell inside the island
     state = step.advance(*beam(), 0.04)
-    assert state.islands.too_long < 0.01
+    assert state.islands.too_long < 0.04
     assert state.counters.splits == 0

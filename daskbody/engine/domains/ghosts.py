@@ -15,10 +15,12 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import export, moments
-from daskbody.kernels.tree import FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
+from daskbody.kernels.tree import COUNT, FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
 
 _CELLS = 192  # about how many a summary has
+_BRANCHES, _SMALLEST_BRANCH = 16, 150_000  # of a large tree; and the latter's particles
 _GRAVITY_ARRAYS = ("mass", "support")
 _SCATTERING_ARRAYS = ("kernel_size", "step", "species", "component")
 ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
@@ -66,23 +68,60 @@ def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Activ
     if parameters.scattering:
         sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
-        sets = [(own.active, trees.group(own.tree, own.active, size))]
-    cells = [np.empty((len(edges) - 1, export.CELL)) for _, edges in sets]
-    for (members, edges), part in zip(sets, cells, strict=True):
-        export.fill_cells(own.tree, members, edges, part)
+        sets = [(own.active, trees.group(own.tree, own.active, size, threads=info.threads))]
+    cells = [_cells(own.tree, members, edges, info.threads) for members, edges in sets]
     return ActiveRegion(own.number, np.concatenate(cells), own.fastest)
 
 
+def _cells(tree: Tree, members: np.ndarray, edges: np.ndarray, threads: int) -> np.ndarray:
+    cells = np.empty((len(edges) - 1, export.CELL))
+
+    def fill(span: tuple[int, int]) -> None:
+        export.fill_cells(tree, members, edges[span[0] : span[1] + 1], cells[span[0] :])
+
+    parallel_map(fill, ranges(len(cells), threads if len(members) > 65536 else 1, 16), threads)
+    return cells
+
+
 def prune(
-    number: int, chunk: Chunk, tree: Tree, cells: np.ndarray, parameters: Parameters
+    number: int,
+    chunk: Chunk,
+    tree: Tree,
+    readers: Sequence[ActiveRegion],
+    parameters: Parameters,
+    threads: int,
+) -> dict[int, list[PrunedTree]]:
+    """For each reader, the branches of a chunk's tree as far as it needs them. It may need none."""
+    roots = _branches(tree.links, 0, max(len(chunk) // _BRANCHES, _SMALLEST_BRANCH)) if len(chunk) else []
+    jobs = [(reader, root) for reader in readers if len(reader.cells) for root in roots]
+
+    def prune_one(job: tuple[ActiveRegion, int]) -> PrunedTree | None:
+        return _pruned(number, chunk, tree, job[1], job[0].cells, parameters)
+
+    found: dict[int, list[PrunedTree]] = {}
+    for (reader, _), part in zip(
+        jobs, parallel_map(prune_one, jobs, threads if len(chunk) > 16384 else 1), strict=True
+    ):
+        if part:
+            found.setdefault(reader.number, []).append(part)
+    return found
+
+
+def _branches(links: np.ndarray, node: int, size: int) -> list[int]:
+    """The topmost nodes of at most `size` particles, for threads to prune side by side."""
+    if links[node, COUNT] <= size:
+        return [node]
+    return _branches(links, node + 1, size) + _branches(links, int(links[node + 1, SKIP]), size)
+
+
+def _pruned(
+    number: int, chunk: Chunk, tree: Tree, root: int, cells: np.ndarray, parameters: Parameters
 ) -> PrunedTree | None:
-    """The part of a chunk's tree that the particles in `cells` need, or None if that is nothing."""
-    if not len(cells) or not len(chunk):
-        return None
-    links, kept = np.empty_like(tree.links), np.empty(len(tree.links), np.int64)
+    room = tree.links[root, SKIP] - root
+    links, kept = np.empty((room, 3), np.int32), np.empty(room, np.int64)
     scratch = np.empty((MAX_DEPTH + 2, len(cells)), np.int32), np.empty((MAX_DEPTH + 2, 3), np.int64)
-    nodes = export.prune(tree, cells, parameters.gravity, parameters.period, *scratch, links, kept)
-    links, kept, count = links[:nodes].copy(), kept[:nodes], int(links[0, 1])
+    nodes = export.prune(tree, root, cells, parameters.gravity, parameters.period, *scratch, links, kept)
+    links, kept, count = links[:nodes].copy(), kept[:nodes], int(links[0, COUNT])
     if not count and not parameters.gravity:
         return None
     particles, offset = np.empty(count, np.int64), np.empty((3, count), np.float32)
@@ -111,11 +150,10 @@ def finds_active_pairs(own: int, other: int, chunks: int) -> bool:
     return (own < other) == bool((own + other) % 2)
 
 
-def join(number: int, received: Sequence[PrunedTree | None], info: StepInfo) -> Ghosts | None:
+def join(number: int, received: Sequence[list[PrunedTree] | None], info: StepInfo) -> Ghosts | None:
     """The trees that chunk `number` was sent, end to end, which a walk takes for one."""
-    parts = sorted(
-        filter(None, received), key=lambda part: finds_active_pairs(number, part.number, info.chunks)
-    )
+    parts = [part for sent in received for part in sent or ()]
+    parts.sort(key=lambda part: finds_active_pairs(number, part.number, info.chunks))
     if not parts:
         return None
     sizes = np.array([(part.offset.shape[1], len(part.links)) for part in parts], np.int32)

@@ -37,7 +37,7 @@ def add_field(
             info.run.particles,
             info.run.total_mass,
         )
-    edges = trees.group(own.tree, own.active, gravity.GROUP_SIZE)
+    edges = trees.group(own.tree, own.active, gravity.GROUP_SIZE, threads=info.threads)
 
     split = _split(own, sources, parameters, info) if parameters.period else None
 

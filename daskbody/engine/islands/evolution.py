@@ -27,8 +27,8 @@ Evolve = Callable[[Chunk, Parameters, StepInfo], tuple[list[Chunk], Counters, fl
 
 
 def evolve_island(
-    packed: tuple[ChunkInStep, list[PrunedTree | None]],
-    slow: Sequence[PrunedTree | None],
+    packed: tuple[ChunkInStep, list[list[PrunedTree] | None]],
+    slow: Sequence[list[PrunedTree] | None],
     evolve: Evolve,
     parameters: Parameters,
     info: StepInfo,

@@ -5,11 +5,15 @@ around (cf. Jänes, Pelupessy & Portegies Zwart 2014, A&A 570, A20). A whole gro
 its tidal radius, so groups merge until none is left that does.
 """
 
-from typing import NamedTuple
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from daskbody.kernels.tree import COUNT, FIRST, MASS, RADIUS, Tree
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 
 class _Spheres(NamedTuple):
@@ -19,7 +23,7 @@ class _Spheres(NamedTuple):
 
 
 def label_groups(tree: Tree, time: float, orbit: float, period: float) -> np.ndarray:
-    """A label from 0 on for each particle. `time` is the step in kpc/(km/s), and `orbit` is G/c² or zero."""
+    """Labels from 0 on, in the particles' order. `time` is in kpc/(km/s), and `orbit` is G/c² or zero."""
 
     def tidal_radius(mass: np.ndarray) -> np.ndarray:
         return np.cbrt(orbit * time * time * mass)
@@ -29,20 +33,17 @@ def label_groups(tree: Tree, time: float, orbit: float, period: float) -> np.nda
     reach = np.maximum(tidal_radius(tree.moments[:, MASS]), particles.radius[tree.links[:, FIRST]])
     node = _compact_nodes(tree, tree.moments[:, RADIUS] <= reach)
     nodes = _around(particles, node, period)
-    radius, group = nodes.radius + tidal_radius(nodes.mass), np.arange(len(nodes.mass))
+    radius, search = nodes.radius + tidal_radius(nodes.mass), _search_tree(nodes.centre, period)
+    count, group = _connected(len(radius), *_touching(search, radius, period))
     while True:
         groups = _around(nodes, group, period)
-        centres, radii = (
-            np.vstack([nodes.centre, groups.centre]),
-            np.append(radius, tidal_radius(groups.mass)),
-        )
-        owner = np.append(group, np.arange(len(groups.mass)))
-        count, merged = _connected(
-            len(groups.mass), *(owner[side] for side in _touching(centres, radii, period))
-        )
-        if count == len(groups.mass):
+        swing = tidal_radius(groups.mass)
+        large = np.flatnonzero(np.bincount(group) > 1)
+        first, second = _within(search, _inside(groups.centre[large], period), 2 * swing[large])
+        fewer, merged = _connected(count, large[first], group[second])
+        if fewer == count:
             return group[node]
-        group = merged[group]
+        count, group = fewer, merged[group]
 
 
 def _compact_nodes(tree: Tree, compact: np.ndarray) -> np.ndarray:
@@ -64,16 +65,26 @@ def _around(parts: _Spheres, label: np.ndarray, period: float) -> _Spheres:
     return _Spheres(origin + shift, radius, np.bincount(label, parts.mass))
 
 
-def _touching(centre: np.ndarray, radius: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+def _inside(centre: np.ndarray, period: float) -> np.ndarray:
+    return np.mod(centre, period) % period if period else centre
+
+
+def _search_tree(centre: np.ndarray, period: float) -> "KDTree":
     from scipy.spatial import KDTree
 
-    search = KDTree(np.mod(centre, period) % period if period else centre, boxsize=period or None)
-    near = search.query_ball_point(search.data, 2 * radius)  # the larger of two finds the other
-    first, second = (
-        np.repeat(np.arange(len(near)), list(map(len, near))),
-        np.concatenate(near).astype(np.intp),
-    )
-    apart = np.linalg.norm(_nearest(centre[first] - centre[second], period), axis=1)
+    return KDTree(_inside(centre, period), boxsize=period or None, balanced_tree=False, compact_nodes=False)
+
+
+def _within(search: "KDTree", centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a sphere and a point in it."""
+    near = search.query_ball_point(centre, radius, return_sorted=False) if len(centre) else []
+    first = np.repeat(np.arange(len(near)), list(map(len, near)))
+    return first, np.fromiter(chain.from_iterable(near), np.intp, len(first))
+
+
+def _touching(search: "KDTree", radius: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    first, second = _within(search, search.data, 2 * radius)  # the larger of two finds the other
+    apart = np.linalg.norm(_nearest(search.data[first] - search.data[second], period), axis=1)
     touch = apart <= radius[first] + radius[second]
     return first[touch], second[touch]
 

@@ -1,8 +1,8 @@
 """Gathers the fast particles into islands of about equal work, and tells each what is outside it."""
 
-import heapq
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
 from daskbody.execution.graph import Messages
-from daskbody.physics.timestep import step_rule
+from daskbody.physics.timestep import scattering_step, step_rule
 
 
 def island_for(number: int) -> Hashable:
@@ -50,17 +50,13 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
     messages = Messages(
         {summaries_for(number): summaries for number in range(len(info.decomposition.particles))}
     )
-    for island, summary in zip(islands, summaries, strict=True):
-        others = [other for other in islands if other is not island and parameters.gravity]
-        trees_ = [
-            other.tree._replace(velocity=trees.NO_VELOCITY, reach=np.zeros_like(other.tree.reach))
-            for other in others
-        ]
-        pruned = [
-            ghosts.prune(other.number, other.chunk, tree, summary.cells, gravity)
-            for other, tree in zip(others, trees_, strict=True)
-        ]
-        messages[island_for(island.number)] = island, pruned
+    pruned = []
+    for island in islands if parameters.gravity and len(islands) > 1 else ():
+        tree = island.tree._replace(velocity=trees.NO_VELOCITY, reach=np.zeros_like(island.tree.reach))
+        others = [summary for summary in summaries if summary.number != island.number]
+        pruned.append(ghosts.prune(island.number, island.chunk, tree, others, gravity, info.threads))
+    for island in islands:
+        messages[island_for(island.number)] = island, [sent.get(island.number) for sent in pruned]
     return messages
 
 
@@ -69,18 +65,32 @@ def _gravity_alone(parameters: Parameters) -> Parameters:
 
 
 def _packed(fast: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
-    """Each particle's island. The costliest group goes first, each to the one with the least work."""
+    """Each particle's island.
+
+    Linked groups are taken in the order of the Hilbert curve, and cut into stretches of equal work.
+    Neighbours thus share an island, which needs few ghosts.
+    """
     rule = step_rule(parameters.gravity_constant(info.now.time), parameters.step_accuracy, info.run.particles)
-    tree = fast.tree._replace(velocity=fast.chunk.velocity)
+    tree = fast.tree._replace(
+        velocity=fast.chunk.velocity, kernel_size=_strong_kernels(fast, parameters, info)
+    )
     label = label_groups(
         tree, info.duration * KM_PER_S, rule.orbit if parameters.gravity else 0.0, parameters.period
     )
     work = np.bincount(label, 1 / fast.chunk.wanted.astype(np.float64))
-    loads, number = [(0.0, k) for k in range(info.islands)], np.empty(len(work), np.int64)
-    for linked_group in np.argsort(-work, kind="stable").tolist():
-        load, number[linked_group] = loads[0]
-        heapq.heapreplace(loads, (load + work[linked_group], loads[0][1]))
-    return number[label]
+    middle = (np.cumsum(work) - work / 2) / work.sum()
+    return (middle * info.islands).astype(np.int64)[label]
+
+
+def _strong_kernels(fast: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
+    """The kernel sizes of those that may scatter too strongly for the slow step, and zero for the others."""
+    size, settings = fast.chunk.kernel_size, parameters.scattering
+    if settings is None:
+        return size
+    speed = 2 * fast.fastest
+    rate = max(channel.ceiling.between(0.0, speed) for channel in settings.channels)
+    with np.errstate(invalid="ignore"):  # of particles that do not scatter
+        return size * (scattering_step(fast.chunk.mass, size, rate, settings.step_accuracy) < info.duration)
 
 
 def slow_ghosts(
@@ -109,7 +119,7 @@ def slow_ghosts(
         info.threads,
         parameters.cut(info.run.particles),
     )
-    gravity = _gravity_alone(parameters)
-    return Messages(
-        {island.number: ghosts.prune(number, chunk, tree, island.cells, gravity) for island in islands}
+    pruned: dict[Any, Any] = ghosts.prune(
+        number, chunk, tree, islands, _gravity_alone(parameters), info.threads
     )
+    return Messages(pruned)

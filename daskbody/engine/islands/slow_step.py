@@ -14,6 +14,8 @@ _PASSIVE = 0.06  # a particle's share of any step: its drift, and its place in t
 _GRAPH = 2500  # a step through a scheduler, for each chunk
 _EAGER = 300  # a step inside an island
 _OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
+_LINKING = 5.0  # and its share of the search for components, which runs on one core
+_PARTICLES_PER_CORE = 50_000  # what a chunk's size suggests of its worker, up to 64 cores
 _SECOND_WALK = 0.25  # of a slow update, where islands of 2% of all particles or more are mixed among them
 _LONGEST_TASK = 2.5e6  # some seconds, so that Ctrl-C and the dashboard need not wait longer for an island
 _FEW = 1000  # particles: so few in one chunk may all be fast, and fewer in several
@@ -53,6 +55,7 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         limit = min(limit, _WATCHED * (particles + _EAGER))
     deepest = len(counts) - 1
     overhead = _EAGER if state.parent else _GRAPH * chunks
+    cores = min(max(particles / chunks / _PARTICLES_PER_CORE, 1), 64)
     step_cost = overhead + _PASSIVE * particles / chunks
     most_fast = (
         particles
@@ -69,8 +72,9 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         )
         islands = min(math.ceil(2 * inside / (slow + 2**level * step_cost)), chunks)
         inside *= max(1 / islands, state.islands.largest_share)
+        linking = _LINKING * cores * fast * 2**level if islands > 1 else 0.0
         slow *= 1 + _SECOND_WALK * min(fast / (0.02 * particles), 1)
-        cost = 2**level * (2 * step_cost + 2 * overhead) + slow + inside
+        cost = 2**level * (2 * step_cost + 2 * overhead) + slow + inside + linking
         task = max(inside / 2**level, state.islands.cost_per_gyr * length)
         if cost < lowest and fast <= most_fast and length <= longest and task <= limit:
             best, lowest = SlowStep(length, islands), cost

@@ -21,7 +21,7 @@ def searched(
     """Those of `targets` that search in this step. Sets `own.pair_weight` if that is not all of them."""
     settings, chunk = parameters.scattering, own.chunk
     assert settings is not None
-    if sum(parameters.scatters) == 1 or not settings.sampled or parameters.fixed_step:
+    if sum(parameters.scatters) == 1 or not settings.sampled or parameters.fixed_step or settings.thinned:
         return targets
     rate = np.zeros(len(parameters.scatters))  # by species: the most of g σ(g), per its own mass
     for channel in settings.channels:

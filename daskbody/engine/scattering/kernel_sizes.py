@@ -52,7 +52,7 @@ def _sizes_in(
 ) -> np.ndarray:
     sizes, edges = (
         np.empty(len(targets), np.float32),
-        trees.group(home, targets, neighbours.GROUP_SIZE, alike=True),
+        trees.group(home, targets, neighbours.GROUP_SIZE, alike=True, threads=threads),
     )
 
     def fill(counter: np.ndarray) -> None:

@@ -46,13 +46,13 @@ def groups(
     Species share groups where their kernels are alike. Those of a rare one are far larger, and would leave
     every particle alone in its group, so then each species is a set of its own.
     """
-    together = [(members, trees.group(own.tree, members, size, alike=True))]
+    together = [(members, trees.group(own.tree, members, size, alike=True, threads=info.threads))]
     if sum(parameters.scatters) == 1:
         return together
     apart, scatters = [], own.chunk.kernel_size.take(members) > 0
     scatterers, others = members[scatters], members[~scatters]
     for code, places in places_by_species(own, scatterers, parameters).items():
         tree, part = own_tree_of(code, own, parameters, info), scatterers[places]
-        apart.append((part, trees.group(tree, part, size, alike=True)))
+        apart.append((part, trees.group(tree, part, size, alike=True, threads=info.threads)))
     apart.append((others, trees.group(own.tree, others, size)))
     return min(together, apart, key=lambda sets: sum(len(edges) for _, edges in sets))

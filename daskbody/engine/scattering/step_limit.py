@@ -100,7 +100,7 @@ def _partner_speeds(
 ) -> np.ndarray:
     """Rows of each target's lowest and highest speed relative to a partner, sampled or not."""
     speeds = np.repeat(np.array([[np.inf], [0]], np.float32), len(targets), axis=1)
-    edges = trees.group(home, targets, GROUP_SIZE, alike=True)
+    edges = trees.group(home, targets, GROUP_SIZE, alike=True, threads=threads)
     for sources in partners:
 
         def widen(counter: np.ndarray, sources: Tree = sources) -> None:

@@ -22,14 +22,22 @@ def searched(
     if not settings.thinned or not fastest:
         return targets
     width = fastest / SPEED_BINS
-    bounds = settings.ceiling.between(0.0, _MARGIN * (fastest + width * np.arange(1, SPEED_BINS + 2)))
+    speeds = _MARGIN * (fastest + width * np.arange(1, SPEED_BINS + 2))
+    bounds = np.zeros((len(parameters.scatters), len(speeds)))
+    for channel in settings.channels:  # per mean mass of the pair, as exposures are
+        bound = (
+            channel.ceiling.between(0.0, speeds) * 2 / (1 + max(channel.mass_ratio, 1 / channel.mass_ratio))
+        )
+        bounds[list(channel.species)] = np.maximum(bounds[list(channel.species)], bound)
+    species = own.chunk.species if sum(parameters.scatters) > 1 else own.chunk.species[:0]
+    bounds = bounds if len(species) else bounds[list(parameters.scatters)]
     scale = settings.neighbours * 3 / (4 * np.pi) * info.now.top_step * KM_PER_S  # E is ρ Δt
     particles, salt = Scatterers(own.tree, own.chunk.id, own.chunk.step), info.salt(parameters.seed, "trials")
     trials = own.trials = np.empty((len(own.chunk), 2), np.float32)
 
     def draw(span: tuple[int, int]) -> np.ndarray:
         members, found = targets[slice(*span)], np.empty(span[1] - span[0], np.int32)
-        return found[: draw_trials(particles, members, bounds, width, scale, salt, found, trials)]
+        return found[: draw_trials(particles, species, members, bounds, width, scale, salt, found, trials)]
 
     return np.concatenate(
         [targets[:0], *parallel_map(draw, ranges(len(targets), info.threads), info.threads)]
