@@ -41,6 +41,7 @@ class ChunkInStep:
     counters: Counters = _NOTHING
     field: np.ndarray | None = None  # (active, COLUMNS) float32: gravity so far, as in `kernels.field`
     work: int = 0  # gravity's interactions
+    newly_sorted: bool = False
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
     island_cost: float = 0.0
     pair_weight: np.ndarray | None = None  # of the pairs that each particle finds: see `scattering.halving`
@@ -64,7 +65,8 @@ def drift(
     time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
     expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
     worn = time > 0 and expected_work > _SORT_WORK * (len(chunk) + _SORT_OVERHEAD)
-    if arrived or leaving is not None or worn or not len(chunk.links):
+    sorts = bool(arrived) or leaving is not None or worn or not len(chunk.links)
+    if sorts:
         cube = info.decomposition.cube if info.chunks > 1 else None
         chunk = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
     else:
@@ -81,7 +83,7 @@ def drift(
     if len(chunk) > _LARGE:
         return_freed_memory()  # that of the sort, before the tree takes its own
     own = with_tree(number, chunk, parameters, info)
-    updates = len(own.active) if time else 0
+    own.newly_sorted, updates = sorts, len(own.active) if time else 0
     own.counters = Counters(updates, growth_energy=_growth_energy(chunk, parameters, info))
     return own
 
@@ -223,6 +225,7 @@ def _growth_energy(chunk: Chunk, parameters: Parameters, info: StepInfo) -> floa
 
 
 def finished(own: ChunkInStep) -> Chunk:
-    work = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
+    refitted = own.chunk.work_since_sort + max(own.work, UPDATE_WORK * len(own.active))
+    work = 0 if own.newly_sorted else refitted
     outcome = StepOutcome(own.counters, own.partners, own.island_cost)
     return Chunk(**own.chunk.arrays(), links=own.chunk.links, work_since_sort=work, outcome=outcome)

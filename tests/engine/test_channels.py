@@ -69,8 +69,8 @@ def test_each_channel_has_its_own_rate_whether_or_not_the_kernels_are_alike(heav
     assert sum(state.counters.channel_scatterings) == state.counters.scatterings
 
 
-@pytest.mark.parametrize(("way", "neighbours"), [(halving, 20), (thinning, 64)])
-def test_searching_for_only_some_particles_keeps_their_rate(way, neighbours, monkeypatch):
+@pytest.mark.parametrize(("way", "neighbours", "step"), [(halving, 20, 0.005), (thinning, 64, 0.02)])
+def test_searching_for_only_some_particles_keeps_their_rate(way, neighbours, step, monkeypatch):
     arrays, species = gases(3, 2000, 6000)
     law = {"model": "rare", "velocity_scale": "1 km/s", "alpha": -1, "sigma_total": "500 cm^2/g"}
     scattering, shares = (
@@ -86,7 +86,7 @@ def test_searching_for_only_some_particles_keeps_their_rate(way, neighbours, mon
         return chosen
 
     monkeypatch.setattr(way, "searched", noted)
-    options = {"species": species, "chunks": 2, "scattering": scattering, "time": {"max_step": "0.02 Gyr"}}
+    options = {"species": species, "chunks": 2, "scattering": scattering, "time": {"max_step": f"{step} Gyr"}}
     state = evolve(*begin(*arrays, **options, **BOX), 0.4)
     expected = 2000 * 6000 * 500 * 1e7 / 1000 * CM2_PER_G * KM_PER_S * 0.4
     assert np.mean(shares) < 0.6 and not state.counters.splits

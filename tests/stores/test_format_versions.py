@@ -14,8 +14,6 @@ from daskbody.io.store.schema import FORMAT_VERSION
 def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, version):
     store = tmp_path / "old.zarr"
     archive = Path(__file__).with_name(f"format-{version}.zip")
-    if version == 2 and not archive.exists():
-        pytest.skip("format 2 is not yet released; make_store.py writes its store")
     shutil.unpack_archive(archive, store)
     old = open_plainly(store)
     assert old.attrs["format_version"] == version

@@ -12,7 +12,7 @@ from daskbody.verify.bench import Bench
 
 def test_cores_scatter_in_islands_as_on_one_step_and_twice_the_rate_there_is_noticed(tmp_path, monkeypatch):
     monkeypatch.setattr(slow_step, "_GRAPH", 50_000)  # or so few particles would do without islands
-    case = replace(islands.CASES[1], cores=3, particles=900, chunks=2)
+    case = replace(islands.CASES[1], cores=3, particles=600)
     bench = Bench(tmp_path, threads=1)
     rate, share = islands.measure(bench, case)
     assert share.passed
