@@ -7,23 +7,14 @@ with those snapshots. Without it, a box like it is made. The yardstick is that o
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray
-from pytreegrav import Accel
+from timing import HALO_1E5, Settings, halo, row, run_process, yardstick
 
 import daskbody
-
-Settings = dict[str, Any]
 
 H, SIZE = 0.678, 32_000 / 0.678
 RUN = {"gravity": {"softening": "25 kpc/h"}, "time": {"end_redshift": 0}, "output": {"redshifts": [3]}}
@@ -40,36 +31,6 @@ LIKE_IT = {
 }
 
 
-def row(name: str, measured: str, target: str = "") -> None:
-    print(f"| {name} | {measured} | {target} |", flush=True)
-
-
-def seconds_of(action: Callable[[], Any]) -> tuple[float, float]:
-    """On the wall clock, and of all processors."""
-    wall, busy = time.perf_counter(), sum(os.times()[:4])
-    action()
-    return time.perf_counter() - wall, sum(os.times()[:4]) - busy
-
-
-def yardstick(scratch: Path) -> tuple[float, float]:
-    halo = {"kind": "nfw", "particles": 100_000, "mass": "1e15 Msun", "scale_radius": "300 kpc"}
-    halo |= {"cutoff": "1626 kpc", "velocities": "jeans"}
-    settings = {"initial": [halo], "gravity": {"enabled": False}, "time": {"end": "0 Gyr"}}
-    start = daskbody.run(settings, scratch / "halo.zarr", progress=False)
-    arrays = start.position[0].values, start.mass.values, np.full(100_000, 2.8 * 5.0)
-    return min(
-        seconds_of(lambda: Accel(*arrays, theta=0.7, quadrupole=True, method="tree")) for _ in range(4)
-    )
-
-
-def run_process(settings: Settings, store: Path) -> None:
-    code = (
-        "import json, sys; from daskbody.api import _run;"
-        "_run(json.loads(sys.argv[1]), sys.argv[2], threads=2, progress=False, dataset=False)"
-    )
-    subprocess.run([sys.executable, "-c", code, json.dumps(settings), store], check=True)
-
-
 def from_file(path: Path) -> Settings:
     return {"cosmology": {}, "initial": [{"kind": "file", "path": str(path.resolve())}]}
 
@@ -82,19 +43,16 @@ def snapshot(path: Path, redshift: float, scratch: Path) -> xarray.Dataset:
 
 
 def compare(ours: xarray.Dataset, folder: Path, scratch: Path) -> None:
-    """The targets are how far GADGET-4's own run at ordinary settings lies from its accurate one."""
     apart = ours.position[1].values - snapshot(folder / "snap-a0.25.hdf5", 3, scratch).position.values
     distance = np.linalg.norm(apart - SIZE * np.round(apart / SIZE), axis=1)
-    row(
-        "median distance of a particle from itself at a = 0.25", f"{H * np.median(distance):.2f} kpc/h", "2.8"
-    )
+    row("median distance of a particle from itself at a = 0.25", f"{H * np.median(distance):.2f} kpc/h")
 
     both = ours.isel(time=-1), snapshot(folder / "snap-a1.hdf5", 0, scratch)
     edges = np.geomspace(0.19, 12, 19)  # h/Mpc
     spectra = [each.nbody.power_spectrum(bins=edges * H / 1000, mesh=128).values for each in both]
     change = abs(spectra[0] / spectra[1] - 1)
     largest = ", ".join(f"{np.nanmax(change[edges[1:] <= 1.01 * k]):.2%}" for k in (1, 3, 12))
-    row("P(k) at a = 1: largest difference for k under 1, 3 and 12 h/Mpc", largest, "0.2, 0.9, 6%")
+    row("P(k) at a = 1: largest difference for k under 1, 3 and 12 h/Mpc", largest)
     for name, each in zip(("ours", "GADGET-4's"), both, strict=True):
         sizes = each.nbody.groups().particles.values
         counts = ", ".join(str((sizes >= least).sum()) for least in (32, 100, 300))
@@ -110,14 +68,13 @@ def main() -> None:
     settings = RUN | (from_file(folder / "ics.hdf5") if folder else LIKE_IT)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        print("| what | measured | target |\n| --- | --- | --- |")
-        unit, unit_busy = yardstick(scratch)
-        row("one yardstick", f"{unit:.2f} s; {unit_busy:.2f} CPU-s")
+        print("| what | measured |\n| --- | --- |")
+        start = daskbody.run(halo(HALO_1E5, end=0), scratch / "halo.zarr", progress=False)
+        unit = yardstick(start.position[0].values, start.mass.values)
+        row("one yardstick", f"{unit:.2f} s")
         run_process(settings | {"time": {"end_redshift": 3}}, scratch / "compile.zarr")
-        wall, busy = seconds_of(lambda: run_process(settings, scratch / "box.zarr"))
-        row(
-            "box-32, the whole process", f"{wall:.1f} s; {busy:.1f} CPU-s; {wall / unit:.1f} yardsticks", "14"
-        )
+        wall, _ = run_process(settings, scratch / "box.zarr")
+        row("box-32, the whole process", f"{wall:.1f} s; {wall / unit:.1f} yardsticks")
         ours = daskbody.open(scratch / "box.zarr")
         row("Layzer-Irvine energy error", f"{ours.attrs['energy_error']:+.1e}")
         if folder:

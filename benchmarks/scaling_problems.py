@@ -7,30 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import timing
 from recording import RecordedGraph, Recorder
+from timing import CLUMP, FREQUENT, NFW, begin
 
 from daskbody import config
 from daskbody.cluster.launch import connect
 from daskbody.config import Config
-from daskbody.engine import start, step
-from daskbody.engine.parameters import make_parameters
 from daskbody.engine.state import State
 from daskbody.execution.executor import Executor
-from daskbody.initial.plan import plan_initial
-from daskbody.physics.models import build_tables
-from daskbody.runs.snapshots import for_each
 
 DURATION = 0.02  # Gyr
 TWO_FULL_STEPS = ("time.max_step=", f"time.step={DURATION / 2} Gyr")
-NFW = {"kind": "nfw", "mass": "1e15 Msun", "scale_radius": "300 kpc", "cutoff": "1626 kpc"}
-CLUMP = {
-    "kind": "plummer",
-    "species": "stars",
-    "particles": 200,
-    "mass": "1e10 Msun",
-    "scale_radius": "0.05 kpc",
-    "position": ["150 kpc", "0 kpc", "0 kpc"],
-}
 
 
 def halo(particles: int, *overrides: str, clump: bool = False) -> Config:
@@ -39,7 +27,7 @@ def halo(particles: int, *overrides: str, clump: bool = False) -> Config:
     settings = {
         "initial": [NFW | {"particles": particles}, *([CLUMP] if clump else [])],
         "gravity": {"softening": softening},
-        "scattering": {"model": "frequent", "sigma_transfer": "5 cm^2/g"},
+        "scattering": FREQUENT,
         "time": {"end": f"{DURATION} Gyr", "max_step": f"{DURATION} Gyr"},
         "cluster": {"dashboard_port": 0},
     }
@@ -53,17 +41,8 @@ def merger(particles: int) -> Config:
     return config.load("merger-paper", [*changes, f"time.end={DURATION} Gyr", f"output.every={DURATION} Gyr"])
 
 
-def begin(executor: Executor, settings: Config, chunks: int) -> State:
-    plan = plan_initial(settings)
-    parameters = make_parameters(settings, plan.species, build_tables(settings.scattering), None)
-    batches = for_each(executor, "initial-state", lambda piece: piece(), plan.pieces, keep=True)
-    return start.from_batches(executor, parameters, batches, chunks)
-
-
 def evolve(executor: Executor, state: State) -> State:
-    while not (state := step.advance(executor, state, DURATION)).clock.at_output:
-        pass
-    return state
+    return timing.evolve(executor, state, DURATION)
 
 
 def timed(executor: Executor, first: State) -> np.ndarray:

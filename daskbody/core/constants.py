@@ -4,4 +4,4 @@ G = 4.300917270e-6  # kpc (km/s)²/Msun
 CM2_PER_G = 2.08835737e-10  # kpc²/Msun
 KM_PER_S = 1.022712165  # kpc/Gyr
 SPLINE_SUPPORT = 2.8  # of the softened mass, in Plummer-equivalent softening lengths
-OPENING_ANGLE = 0.7  # the default, at which 99% of a halo's forces are within 0.2%
+OPENING_ANGLE = 0.7  # the default, at which 99% of a halo's forces are within 0.3%
