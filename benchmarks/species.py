@@ -75,11 +75,9 @@ def main() -> None:
     for model in MODELS:
         seconds = costs(model, options.particles, options.chunks)
         one = seconds.pop(None)
-        print(f"| {model}, one species | {one * 1e6:.2f} µs per update | |")
+        print(f"| {model}, one species | {one * 1e6:.2f} µs per update |")
         for ratio, two in seconds.items():
-            print(
-                f"| {model}, two species of mass ratio {ratio} | {two / one:.2f} times that | at most 1.3 |"
-            )
+            print(f"| {model}, two species of mass ratio {ratio} | {two / one:.2f} times that |")
 
 
 if __name__ == "__main__":

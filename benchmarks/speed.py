@@ -150,7 +150,9 @@ class Benchmark:
             source, file = self.folder / f"{particles}.zarr", self.folder / f"{particles}.hdf5"
             run_process(halo(NFW | {"particles": particles}, end=0), source)
             subprocess.run(
-                [sys.executable, "-m", "daskbody", "convert", source, file], capture_output=True, check=True
+                [sys.executable, "-m", "daskbody", "convert", source, "-o", file],
+                capture_output=True,
+                check=True,
             )
             settings = halo({"kind": "file", "path": str(file)}, end=0.005, scattering=FREQUENT)
             for threads in (2, 64):
