@@ -12,7 +12,7 @@ from daskbody.core.errors import InputError
 from daskbody.io.store.schema import snapshot_files
 
 MEMORY_BYTES = 350  # for each particle at the peak, in one chunk
-MEMORY_BYTES_IN_CHUNKS = 600  # with the skins, blocks and parcels of several
+MEMORY_BYTES_IN_CHUNKS = 600  # with the ghosts and messages of several
 CHECKPOINT_BYTES = 120  # for each particle, in one checkpoint
 MOST_CHUNKS = 2**16
 

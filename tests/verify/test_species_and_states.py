@@ -38,12 +38,12 @@ def test_two_species_relax_at_the_exact_rates_to_equipartition(bench):
 
 
 def test_twice_the_cross_section_of_each_channel_is_noticed(bench, monkeypatch):
-    make_law = channels.make_law
+    make = channels.Channel.of
 
-    def doubled(tables, *rest, **options):
-        return make_law(tables._replace(rare=2 * tables.rare), *rest, **options)
+    def doubled(species, mass_ratio, tables, *rest):  # in the bound that thins the events too
+        return make(species, mass_ratio, tables._replace(rare=2 * tables.rare), *rest)
 
-    monkeypatch.setattr(channels, "make_law", doubled)
+    monkeypatch.setattr(channels.Channel, "of", doubled)
     assert len(failures(two_species.relax(bench, "rare", 2400, chunks=1).checks())) == 3
 
 
