@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from daskbody.analysis.plots import panels
 from reproduce import claims, picture
-from reproduce.runs import COLLAPSE_FACTOR, HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, Run
+from reproduce.runs import HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, Run
 
 Tables = dict[Run, xr.Dataset]
 _LINES = {"frequent": "-", "rare": "--", "none": ":"}
@@ -139,34 +139,12 @@ def _deviation(figure: Figure, found: Tables) -> None:
     row[0].set_ylabel("δ [kpc]")
 
 
-def _collapse(figure: Figure, found: Tables) -> None:
-    figure.set_size_inches(12, 4)
-    density, energy = figure.subplots(1, 2, width_ratios=[3, 2])
-    for run, table in found.items():
-        result, colour = claims.Collapse.of(table), _MODEL_COLOURS[run.model]
-        time = table.time / result.expected_time
-        density.semilogy(
-            time, table.central_density / result.scale_density, color=colour, linewidth=1, label=run.model
-        )
-        density.axhline(COLLAPSE_FACTOR * result.lowest / result.scale_density, color=colour, linestyle=":")
-        energy.plot(time, 100 * table.energy_drift, color=colour)
-    density.axvspan(0.8, 1.2, color="#ecedf0", zorder=0, label="expected collapse")
-    density.plot([0.1, 0.2], [2.5, 2.5], color=panels.INK, linewidth=3, label="expected lowest density")
-    density.set(title=f"Central density; dotted: {COLLAPSE_FACTOR} times the lowest", ylabel="ρ / ρ₀")
-    panels.plain_log_ticks(density.yaxis)
-    density.legend(loc="upper left", bbox_to_anchor=(0.1, 0.75))
-    energy.set(title="Energy error", ylabel="(E − E₀) / |E₀|  [%]")
-    for axes in (density, energy):
-        axes.set_xlabel("time / expected collapse time")
-
-
 _FIGURES = {
     "hernquist-cores": (_cores, "hernquist"),
     "merger-halo-alone": (_lone, "lone"),
     "merger-tracks": (_tracks, "merger"),
     "merger-offsets": (_offsets, "merger"),
     "merger-deviation": (_deviation, "merger"),
-    "collapse": (_collapse, "collapse"),
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from reproduce import claims
-from reproduce.runs import COLLAPSE_FACTOR, HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, RUNS, Run
+from reproduce.runs import HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, RUNS, Run
 
 Tables = dict[Run, xr.Dataset]
 Rows = Iterator[list[str]]  # The first is the header.
@@ -96,30 +96,6 @@ def _deviations(found: Tables) -> Rows:
         yield [f"{sigma:g}", *cells, f"{float(ours / theirs - 1):+.1%}"]
 
 
-def _collapse(found: Tables) -> Rows:
-    yield ["quantity", "expected", "measured"]
-    for table in (table for run, table in found.items() if run.problem == "collapse"):
-        result = claims.Collapse.of(table)
-        density, time = result.scale_density, result.expected_time
-        yield [
-            "lowest central density",
-            "about 2.5 ρ₀",
-            f"{_value(result.lowest / density, result.lowest_error / density, 2)} ρ₀",
-        ]
-        yield [
-            "within 5% of it",
-            "near 0.1 to 0.2 t_c",
-            " to ".join(f"{t / time:.2f}" for t in result.lowest_span) + " t_c",
-        ]
-        yield [
-            f"{COLLAPSE_FACTOR} times the lowest",
-            f"t_c = {time:.1f} Gyr, to 10 or 20%",
-            f"{result.time:.2f} Gyr = {result.time / time:.2f} t_c",
-        ]
-        yield ["largest energy error", "under 1%", f"{float(abs(table.energy_drift).max()):.2%}"]
-        yield ["central mean free path over kernel size, at its least", "above 1", f"{result.knudsen:.2f}"]
-
-
 def _runs(found: Tables) -> Rows:
     yield ["problem", "runs", "particle updates a run", "largest energy error", "not run"]
     for problem in dict.fromkeys(run.problem for run in RUNS):
@@ -136,7 +112,6 @@ _TABLES = {
     "alone": _alone,
     "mergers": _mergers,
     "deviations": _deviations,
-    "collapse": _collapse,
     "runs": _runs,
 }
 

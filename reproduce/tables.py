@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from reproduce.runs import CENTRAL_PARTICLES, RUNS, Run
+from reproduce.runs import RUNS, Run
 
 _INDEX = {
     "hernquist": ["time"],
-    "collapse": ["time"],
     "lone": ["time", "radius"],
     "merger": ["time", "finder", "species"],
+    "large": ["time", "finder", "species"],
 }
 
 
@@ -37,10 +37,6 @@ def _hernquist(ds: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _collapse(ds: xr.Dataset) -> xr.Dataset:
-    return _central(ds, CENTRAL_PARTICLES, ds.nbody.centre())
-
-
 def _lone(ds: xr.Dataset) -> xr.Dataset:
     profiles = ds.nbody.select("dark_matter").nbody.profiles(np.geomspace(50, 3200, 13))
     return profiles[["density", "density_error", "enclosed_mass", "enclosed_mass_error"]].reset_coords(
@@ -49,8 +45,6 @@ def _lone(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _merger(ds: xr.Dataset) -> xr.Dataset:
-    # Little happens before the haloes meet.
-    ds = ds.isel(time=(ds.time > 1.6) | (np.arange(ds.sizes["time"]) % 8 == 0))
     methods = xr.DataArray(["kde", "most_bound"], dims="finder")
     peaks = xr.concat([ds.nbody.peaks(str(method)) for method in methods.values], methods)
     table = peaks[["half_separation", "half_separation_error"]]
@@ -60,7 +54,7 @@ def _merger(ds: xr.Dataset) -> xr.Dataset:
 
 
 def write(run: Run, ds: xr.Dataset, path: Path) -> None:
-    reduce = {"hernquist": _hernquist, "collapse": _collapse, "lone": _lone, "merger": _merger}[run.problem]
+    reduce = {"hernquist": _hernquist, "large": _merger, "lone": _lone, "merger": _merger}[run.problem]
     table = reduce(ds).assign(energy_drift=ds.nbody.energy_drift()).compute(scheduler="synchronous")
     about = {
         "units": "kpc, Msun, Gyr",
