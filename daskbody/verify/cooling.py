@@ -1,4 +1,4 @@
-"""A dissipative Maxwellian gas, which loses 8 f ρ σ_transfer σ_1D³/√π of energy a unit mass and time.
+"""A dissipative Maxwellian gas, which loses 8 f ρ σ_transfer σ_1D³/√π of energy per mass and time.
 
 Its energy is 3 σ_1D²/2, so 1/σ_1D grows linearly in time. The loss f is small enough for elastic scattering
 to keep the gas Maxwellian, and the box is too small for it to clump.
@@ -66,14 +66,11 @@ def solve(bench: Bench) -> Result:
 
 
 def draw(runs: list[Cooled], figure: "Figure") -> None:
-    figure.set_size_inches(5.5, 3.4)
-    axes = figure.subplots()
-    for run, marker, colour in zip(runs, "os", ("C0", "C1"), strict=True):
-        axes.plot(TIMES, run.kinetic, marker, color=colour, mfc="none", label=f"{run.model}, kinetic")
-        axes.plot(
-            TIMES, run.kinetic + run.dissipated, ":", color=colour, label=f"{run.model}, plus dissipated"
-        )
     time = np.linspace(0, TIMES[-1], 100)
-    axes.plot(time, (1 + RATE * time) ** -2, "k", lw=1, label="analytic")
-    axes.set(xlabel="time (Gyr)", ylabel="energy over that at the start")
-    axes.legend(fontsize=8)
+    for axes, run in zip(figure.subplots(1, len(runs), sharey=True), runs, strict=True):
+        axes.plot(TIMES, run.kinetic + run.dissipated, "s:", color="C2", label="kinetic plus dissipated")
+        axes.plot(TIMES, run.kinetic, "o", color="C0", label="kinetic")
+        axes.plot(time, (1 + RATE * time) ** -2, "k", lw=1, label="kinetic, analytic")
+        axes.set(title=run.model, xlabel="time (Gyr)", ylabel="energy / that at the start")
+        axes.label_outer()
+        axes.legend(loc="lower left")

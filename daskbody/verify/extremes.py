@@ -84,11 +84,14 @@ def solve(bench: Bench) -> Result:
 
 
 def draw(velocities: dict[str, np.ndarray], figure: "Figure") -> None:
-    figure.set_size_inches(6.5, 3.2)
-    axes, edges = figure.subplots(), np.linspace(0, 2.8, 36)
-    for name, velocity in velocities.items():
+    """A panel for each run, since the histograms would hide one another."""
+    figure.set_size_inches(9, 5)
+    panels, edges = figure.subplots(2, 2, sharex=True, sharey=True), np.linspace(0, 2.8, 36)
+    for axes, (name, velocity) in zip(panels.flat, velocities.items(), strict=True):
         speed = np.linalg.norm(velocity, axis=1) / SPEED
-        axes.stairs(np.histogram(speed, edges)[0] / (len(speed) * edges[1]), edges, label=name)
-    axes.plot(edges, stats.maxwell(scale=3**-0.5).pdf(edges), "k", lw=1, label="Maxwellian")
-    axes.set(xlabel=f"speed / v, after {STEPS} steps", ylabel="probability density")
-    axes.legend(fontsize=8)
+        density = np.histogram(speed, edges)[0] / (len(speed) * edges[1])
+        axes.stairs(density, edges, fill=True, alpha=0.5, label=f"after {STEPS} steps")
+        axes.plot(edges, stats.maxwell(scale=3**-0.5).pdf(edges), "k", lw=1, label="Maxwellian")
+        axes.set(title=name, xlabel="speed / that at the start", ylabel="probability density")
+        axes.label_outer()
+    panels[0, 0].legend()

@@ -35,7 +35,7 @@ VARIANTS = (
     Variant("half the step", step=STEP / 2),
     Variant("32 neighbours", {"neighbours": 32}),
     Variant("128 neighbours", {"neighbours": 128}),
-    Variant("mixed time bins", block_steps=True),
+    Variant("block steps", block_steps=True),
 )
 # With these, the scattering limit on the step falls below STEP for about half of the particles.
 MIXING_ACCURACY = {"frequent": 0.013, "rare": 0.026}
@@ -45,7 +45,7 @@ MIXING_ACCURACY = {"frequent": 0.013, "rare": 0.026}
 class Rate:
     value: float  # over that of kinetic theory
     noise: float
-    updates: float  # a particle and STEP
+    updates: float  # per particle and STEP
 
 
 def measure(bench: Bench, model: str, variant: Variant, count: int, intervals: int, seed: int) -> Rate:
@@ -103,11 +103,15 @@ def solve(bench: Bench) -> Result:
 
 def draw(rates: dict[str, list[Rate]], figure: "Figure") -> None:
     names = [variant.name for variant in (REFERENCE, *VARIANTS)]
-    panels = figure.subplots(1, 2, sharey=True)
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, (model, found) in zip(panels, rates.items(), strict=True):
-        axes.errorbar([rate.value for rate in found], names, xerr=[rate.noise for rate in found], fmt="o")
-        axes.axvline(found[0].value, color="k", lw=1)
+        reference = found[0]
+        low, high = reference.value - reference.noise, reference.value + reference.noise
+        axes.axvspan(low, high, color="C0", alpha=0.2, lw=0, label="the reference ± its noise")
+        axes.axvline(1, color="k", ls="--", lw=1, label="kinetic theory")
+        values, noise = [rate.value for rate in found], [rate.noise for rate in found]
+        axes.errorbar(values, names, xerr=noise, fmt="o", label="a run ± its noise")
         measured = "event rate" if model == "rare" else "decay rate of velocity memory"
         axes.set(title=model, xlabel=f"{measured} / kinetic theory")
-        axes.margins(x=0.5)
     panels[0].invert_yaxis()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)

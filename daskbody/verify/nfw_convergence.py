@@ -37,12 +37,18 @@ def scatter(seeds: Sequence["xr.Dataset"], time: float) -> np.ndarray:
     return noise / mean * np.sqrt(seeds[0].sizes["particle"])
 
 
+def _over_finest(coarse: Sequence["xr.Dataset"], fine: "xr.Dataset", time: float) -> tuple[np.ndarray, ...]:
+    """The radii that both sizes resolve, and there each coarse run's enclosed mass over the fine run's."""
+    (reference,) = _masses([fine], time)
+    resolved = reference >= RESOLVED * float(coarse[0].mass[0])
+    return RADII[resolved], _masses(coarse, time)[:, resolved] / reference[resolved]
+
+
 def compare(coarse: Sequence["xr.Dataset"], fine: "xr.Dataset", time: float, noise: np.ndarray) -> Check:
     """The mean enclosed masses, at that radius which is furthest off among those that both sizes resolve."""
-    few, (many,) = _masses(coarse, time).mean(axis=0), _masses([fine], time)
+    radii, ratios = _over_finest(coarse, fine, time)
+    ratio, resolved = ratios.mean(axis=0), np.isin(RADII, radii)
     counts = coarse[0].sizes["particle"], fine.sizes["particle"]
-    resolved = many >= RESOLVED * float(coarse[0].mass[0])
-    radii, ratio = RADII[resolved], few[resolved] / many[resolved]
     noise = noise[resolved] * np.sqrt(1 / (len(coarse) * counts[0]) + 1 / counts[1])
     worst = np.argmax(np.abs(ratio - 1) / noise)
     name = f"{time:g} Gyr, from {radii[0]} kpc out: M(< {radii[worst]} kpc), {counts[0]:,} over {counts[1]:,}"
@@ -65,17 +71,26 @@ def solve(bench: Bench) -> Result:
 
 
 def draw(seeds: list["xr.Dataset"], finer: list["xr.Dataset"], figure: "Figure") -> None:
-    figure.set_size_inches(9, 5.5)
+    figure.set_size_inches(9, 6)
     panels = figure.subplots(2, 3, sharex=True, sharey="row", height_ratios=[3, 2])
+    few, more, most = (f"{data.sizes['particle']:,} particles" for data in (seeds[0], *finer))
     for (upper, lower), time in zip(panels.T, (0.0, 1.0, 4.0), strict=True):
-        (reference,) = _masses(finer[-1:], time)
-        for runs, colour in ((seeds, "C0"), (finer[:1], "C1"), (finer[1:], "C2")):
-            nfw.draw_density(upper, runs[0].sel(time=time), f"{runs[0].sizes['particle']:,} particles")
-            shown = reference >= RESOLVED * float(runs[0].mass[0])
-            lower.plot(RADII[shown], (_masses(runs, time)[:, shown] / reference[shown]).T, colour, lw=1)
+        for data, label in zip((seeds[0], *finer), (f"{few}, one seed", more, most), strict=True):
+            nfw.draw_density(upper, data.sel(time=time), label)
         nfw.draw_theory(upper)
         upper.set(title=f"{time:g} Gyr", xlabel="")
+
+        radii, ratios = _over_finest(seeds, finer[1], time)
+        spread = ratios.min(axis=0), ratios.max(axis=0)
+        lower.fill_between(radii, *spread, color="C0", alpha=0.2, lw=0, label=f"range of {len(seeds)} seeds")
+        lower.plot(radii, ratios.mean(axis=0), "o-", color="C0", ms=3, label=f"{few}, their mean")
+        radii, (ratio,) = _over_finest(finer[:1], finer[1], time)
+        lower.plot(radii, ratio, "s--", color="C1", ms=3, label=more)
+        lower.axhline(1, color="C2", lw=1, label=most)
         lower.set_xlabel("radius (kpc)")
     panels[0, 0].set_ylabel("density (Msun/kpc³)")
     panels[1, 0].set_ylabel("M(< r) / the finest run's")
-    panels[0, 0].legend(fontsize=8)
+    panels[0, 0].legend(fontsize=8, loc="lower left")
+    figure.legend(
+        *panels[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
