@@ -11,8 +11,8 @@ from daskbody.core.version import __version__
 
 if TYPE_CHECKING:
     from daskbody.api import accelerations, open, resume, run, sweep
-    from daskbody.config import Config
     from daskbody.config.particles import Particles
+    from daskbody.initial.file_settings import Config
 
 __all__ = [
     "AccuracyWarning",
@@ -30,7 +30,7 @@ __all__ = [
 
 # Imported when they are first used, so that `daskbody --help` answers at once.
 _HOMES = {
-    "Config": "config",
+    "Config": "initial.file_settings",
     "Particles": "config.particles",
     "accelerations": "api",
     "open": "api",

@@ -6,6 +6,7 @@ from typing import Any
 
 from daskbody.config import Config, load
 from daskbody.core.constants import CM2_PER_G
+from daskbody.initial.file_settings import load_with_header
 from daskbody.io.store import checkpoints, reading
 from daskbody.io.store.arrays import read_array
 from daskbody.runs import checks
@@ -48,7 +49,7 @@ def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
     from daskbody.initial.resolution_report import describe_resolution
     from daskbody.physics.models import describe
 
-    config = load(source, overrides)
+    config = load_with_header(source, overrides)
     snapshots = len(config.output_times())
     rows = {**_physics(config), "snapshots": f"{snapshots:,}, up to {config.time.end:.6g} Gyr"}
     if config.initial:

@@ -1,56 +1,18 @@
-"""What [cosmology] means for the other tables: values taken from a file, h, redshifts, and the checks."""
+"""What [cosmology] means for the other tables: h, redshifts, and the checks."""
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from daskbody.config.cosmology import AGREEMENT, CosmologySettings, StatedCosmology
-from daskbody.config.fields import Section, plain_keys
-from daskbody.config.file_entry import FileEntry
 from daskbody.config.lpt import LptEntry
 from daskbody.config.sections import Timing
 from daskbody.core.errors import InputError
-from daskbody.parsing import units
-from daskbody.parsing.text import plain_name
 
 if TYPE_CHECKING:
     from daskbody.config.model import Config
-
-
-def completed_from_file(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings as typed, with what a cosmological run leaves out taken from its first file's header.
-
-    A store keeps the completed settings, so that it can be read and resumed without the file.
-    """
-    settings = plain_keys(given)
-    cosmology, time, box = (_table(settings.get(name)) for name in ("cosmology", "time", "box"))
-    if settings.get("cosmology") is None or cosmology is None or time is None or box is None:
-        return settings
-    has_values = "name" in cosmology or {"omega_matter", "hubble_constant"} <= cosmology.keys()
-    if has_values and "size" in box and "start_redshift" in time:
-        return settings
-    stated = _first_statement(settings.get("initial"))
-    if stated is None:
-        return settings
-
-    def fill(table: dict[str, Any], key: str, value: float | None, dimension: str | None = None) -> None:
-        if value is not None and key not in table:
-            table[key] = units.write(value, dimension) if dimension else value
-
-    if "name" not in cosmology:
-        fill(cosmology, "omega_matter", stated.omega_matter)
-        fill(cosmology, "omega_lambda", stated.omega_lambda)
-        hubble_constant = stated.hubble_param and round(100 * stated.hubble_param, 10)
-        fill(cosmology, "hubble_constant", hubble_constant, "expansion_rate")
-    fill(box, "size", stated.box_size, "length")
-    fill(time, "start_redshift", stated.scale_factor and round(1 / stated.scale_factor - 1, 10))
-    if stated.boundary_mass_ratio and (gravity := _table(settings.get("gravity"))):
-        fill(gravity, "boundary_mass_ratio", stated.boundary_mass_ratio)
-        settings["gravity"] = gravity
-    return settings | {"cosmology": cosmology, "time": time, "box": box or None}
 
 
 def hubble_param(settings: Mapping[str, Any]) -> float | None:
@@ -61,30 +23,6 @@ def hubble_param(settings: Mapping[str, Any]) -> float | None:
         return CosmologySettings.model_validate(settings["cosmology"]).hubble_param
     except ValidationError:
         return 1.0  # The fault in [cosmology] is reported, and not each /h that follows from it.
-
-
-def _table(value: Any) -> dict[str, Any] | None:
-    """A table's settings as a new dict; None if it is no table."""
-    if isinstance(value, Section):
-        return value.model_dump(mode="json", exclude_none=True)
-    if value is not None and not isinstance(value, Mapping):
-        return None
-    return {key: inner for key, inner in plain_keys(value or {}).items() if inner is not None}
-
-
-def _first_statement(entries: Any) -> StatedCosmology | None:
-    for entry in entries if isinstance(entries, list | tuple) else [entries]:
-        table = _table(entry) or {}
-        if plain_name(str(table.get("kind"))) != "file":
-            continue
-        # The only import that points up the layers: a header is part of such a run's settings.
-        from daskbody.initial.file_cosmology import stated_by_file
-
-        with suppress(ValidationError):  # reported with the other settings
-            file = FileEntry.model_validate(table | {"kind": "file", "position": None})
-            if stated := stated_by_file(file):
-                return stated
-    return None
 
 
 def settled_timing(config: "Config") -> Timing:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,15 +17,17 @@ from daskbody.core.errors import InputError
 from daskbody.parsing.text import nearest, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+Completion = Callable[[Mapping[str, Any]], dict[str, Any]]
 
 _PATH_SETTINGS = ("path", "table", "power_spectrum")
 _LARGEST_FILE = 2**24  # bytes
 
 
-def load(source: Source, overrides: Sequence[str] = ()) -> Config:
+def load(source: Source, overrides: Sequence[str] = (), complete: Completion = dict) -> Config:
     """The configuration in a TOML file, a bundled example or a dict, with overrides such as "seed=2".
 
-    A path is relative to the file that names it, and otherwise to the working directory.
+    A path is relative to the file that names it, and otherwise to the working directory. `complete` may
+    add to the settings, after the overrides and before the checks.
     """
     overrides = listed_overrides(overrides)
     if isinstance(source, Config):
@@ -46,12 +48,13 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Config:
         except ValueError as error:
             raise InputError(f"This configuration is not valid JSON: {error}.") from None
     if isinstance(source, Mapping):
-        return _build(source, Path.cwd(), overrides)
+        return _build(source, Path.cwd(), overrides, complete)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A configuration is a path, an example's name, a dict or a Config, not {source!r}.")
     text = _read(Path(os.path.expanduser(source)))  # noqa: PTH111  Path's own raises for an unknown user.
     try:
-        return _build(parse_document(text), Path(absolute_path(source, Path.cwd())).parent, overrides)
+        folder = Path(absolute_path(source, Path.cwd())).parent
+        return _build(parse_document(text), folder, overrides, complete)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -83,7 +86,7 @@ def _read(path: Path) -> str:
     raise InputError(f"{path}: There is no such file or example. {hint}The examples are {', '.join(names)}.")
 
 
-def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str]) -> Config:
+def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str], complete: Completion) -> Config:
     settings = _copy(given, folder)
     for name in LISTS_OF_TABLES:
         if isinstance(settings.get(name), dict):
@@ -91,7 +94,7 @@ def _build(given: Mapping[str, Any], folder: Path, overrides: Sequence[str]) -> 
     apply_overrides(settings, overrides)
     if not settings:
         raise InputError("There are no settings. `daskbody examples halo` prints some to start from.")
-    return Config(**settings)
+    return Config(**complete(settings))
 
 
 def _copy(value: Any, folder: Path, key: str = "") -> Any:

@@ -27,10 +27,7 @@ _SAME_TIME = 1e-9  # relative; two outputs closer than this are one
 
 
 class Config(Section):
-    """The settings of a run, given as in the TOML file: `Config(time={"end": "1 Gyr"}, ...)`.
-
-    Its attributes are plain numbers in kpc, Msun, km/s and Gyr.
-    """
+    """The complete settings of a run, as plain numbers in kpc, Msun, km/s and Gyr."""
 
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
     cosmology: CosmologySettings | None = None
@@ -45,7 +42,6 @@ class Config(Section):
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
 
     def __init__(self, /, **settings: Any) -> None:
-        settings = comoving.completed_from_file(settings)
         try:
             with units.using_h(comoving.hubble_param(settings)):
                 super().__init__(**settings)

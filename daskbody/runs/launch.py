@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskbody.config import Config, load
+from daskbody.config import Config
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.core.version import __version__
+from daskbody.initial.file_settings import load_with_header
 from daskbody.io.store import creation
 from daskbody.io.store.lock import Lock
 from daskbody.io.store.reading import is_store, read_attributes
@@ -58,7 +59,7 @@ def prepare(
     overwrite: bool,
     resources: RunResources,
 ) -> Prepared:
-    config, path = load(source, overrides), store_path(store)
+    config, path = load_with_header(source, overrides), store_path(store)
     creation.check_target(path, overwrite=overwrite)
 
     def check_room(count: int) -> None:

@@ -11,6 +11,7 @@ from daskbody.config.document import parse_value
 from daskbody.config.loading import Source, listed_overrides
 from daskbody.config.overrides import LISTS_OF_TABLES
 from daskbody.core.errors import InputError
+from daskbody.initial.file_settings import load_with_header
 from daskbody.io.sweeps.manifest import Dimension, Manifest, Run, physics_of
 from daskbody.parsing import units
 from daskbody.sweeps.lists import ValueList, parse_list
@@ -39,7 +40,7 @@ def build_manifest(
         changes = [f"{each.setting}={text}" for each, text in zip(lists, texts, strict=True)]
         point = ", ".join(changes)
         try:
-            settings = load(source, [*listed_overrides(overrides), *changes]).to_dict()
+            settings = load_with_header(source, [*listed_overrides(overrides), *changes]).to_dict()
         except InputError as error:
             raise InputError(f"With {point}: {error}") from None
         if (physics := physics_of(settings)) in seen:

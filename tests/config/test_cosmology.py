@@ -4,10 +4,12 @@ import h5py
 import numpy as np
 import pytest
 
+import daskbody
 from daskbody.config import load
 from daskbody.config.comoving import check_agreement
 from daskbody.core.errors import InputError
 from daskbody.initial.file_cosmology import stated_by_file
+from daskbody.initial.file_settings import load_with_header
 
 BOX = {
     "cosmology": {"name": "planck 2018"},
@@ -67,10 +69,11 @@ def test_a_file_completes_the_settings_and_may_not_contradict_them(tmp_path):
         file["PartType1/Coordinates"] = file["PartType1/Velocities"] = np.ones((1, 3))
     entry = {"kind": "file", "path": str(path), "units": "gadget"}
     settings = BOX | {"cosmology": {}, "box": None, "initial": [entry]}
-    config = load(settings)
+    config = load_with_header(settings)
+    assert daskbody.Config(**settings).to_dict() == config.to_dict()
     assert (config.box.size, config.gravity.softening, config.time.start_redshift) == (2000, 50, 49)
     check_agreement(config, stated := stated_by_file(config.initial[0]))
     with pytest.raises(InputError, match=r"ics.hdf5 has Ω_m of 0.3, but the run has 0.25"):
-        check_agreement(load(settings, ["cosmology.omega_matter=0.25"]), stated)
+        check_agreement(load_with_header(settings, ["cosmology.omega_matter=0.25"]), stated)
     path.unlink()
     assert load(config.to_dict()) == config

@@ -14,6 +14,7 @@ import daskbody
 from daskbody.cli import main
 from daskbody.config import load
 from daskbody.core.errors import AccuracyWarning, InputError
+from daskbody.initial.file_settings import load_with_header
 from daskbody.initial.plan import plan_initial
 from daskbody.io.formats import open_particles
 
@@ -71,7 +72,7 @@ def write(format, path, s):
 
 def configured(entry, **settings):
     usual = {"cosmology": {}, "gravity": {"softening": "5 kpc/h"}, "time": {"end_redshift": 3}}
-    return load({"initial": [entry], **usual, **settings})
+    return load_with_header({"initial": [entry], **usual, **settings})
 
 
 def start_of(config):

@@ -98,7 +98,7 @@ def test_the_configuration_is_a_dict_and_survives_netcdf(ds, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     config = ds.attrs["config"]
     assert isinstance(config, dict) and json.loads(json.dumps(config)) == config
-    assert load(through_netcdf(ds).attrs["config"]) == daskbody.Config(**config)
+    assert load(through_netcdf(ds).attrs["config"]) == load(config)
 
 
 def test_a_saved_copy_keeps_names_that_are_longer_than_the_runs(ds, tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def test_the_store_has_the_documented_variables_with_units_that_astropy_reads(st
     assert all(variable.attrs["long_name"] for variable in data.variables.values())
     assert set(data.coords) == {"time", "particle", "axis"}
     assert data.attrs["daskbody_version"] == daskbody.__version__
-    assert daskbody.Config(**data.attrs["config"]) == halo("time.end=0.03 Gyr")
+    assert daskbody.Config(**data.attrs["config"]).to_dict() == halo("time.end=0.03 Gyr").to_dict()
 
 
 def test_the_totals_are_those_of_the_particles_beside_them(store):
