@@ -2,10 +2,10 @@
 
 import xarray as xr
 
+from daskbody.analysis.snapshots import AXES
 from daskbody.core.errors import InputError
 from daskbody.parsing import unit_libraries, units
 
-_AXES = ["x", "y", "z"]
 _ENERGIES = ("kinetic", "potential", "external", "dissipated", "host", "growth", "reaction", "expansion")
 # Sums over all particles of the run, which would be wrong for a part of them.
 RUN_TOTALS = {
@@ -31,8 +31,8 @@ def as_stored(ds: xr.Dataset) -> xr.Dataset:
         ds = ds.pint.dequantify()
     for name in _UNITS.keys() & ds.variables.keys():
         ds = _in_our_unit(ds, name)
-    if "axis" in ds.indexes and (axes := list(ds.indexes["axis"])) != _AXES and set(axes) == set(_AXES):
-        ds = ds.sel(axis=_AXES)
+    if "axis" in ds.indexes and (axes := tuple(ds.indexes["axis"])) != AXES and set(axes) == set(AXES):
+        ds = ds.sel(axis=list(AXES))
     return _without_broadcasts(ds) if "position" in ds else ds
 
 

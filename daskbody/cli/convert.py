@@ -1,4 +1,4 @@
-"""daskbody convert"""
+"""`daskbody convert`: another code's file or a store's snapshot as GADGET-style HDF5."""
 
 import re
 from pathlib import Path

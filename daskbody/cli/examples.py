@@ -1,4 +1,4 @@
-"""daskbody examples"""
+"""`daskbody examples`: list the bundled configurations, or print one."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""daskbody info"""
+"""`daskbody info`: describe a configuration, a store, a sweep or a file of particles."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""daskbody resume"""
+"""`daskbody resume`: go on with a store or a sweep from its last checkpoint."""
 
 from typing import Annotated
 

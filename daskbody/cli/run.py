@@ -1,4 +1,4 @@
-"""daskbody run"""
+"""`daskbody run`: start a simulation in a new store."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""daskbody sweep"""
+"""`daskbody sweep`: run a configuration over lists of settings."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`daskbody verify`."""
+"""`daskbody verify`: check the physics against known answers."""
 
 import tempfile
 from pathlib import Path

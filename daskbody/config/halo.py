@@ -26,7 +26,7 @@ from daskbody.config.fields import (
 from daskbody.config.forms import Form, check_form
 from daskbody.config.species import DARK_MATTER
 from daskbody.core import shapes
-from daskbody.core.constants import G
+from daskbody.core.constants import G, critical_density
 from daskbody.core.errors import InputError
 
 OVERDENSITY = 200.0
@@ -153,7 +153,7 @@ class Halo(Section):
         if self.scale_radius or self.table:
             return self.scale_radius or 0.0
         assert self.virial_mass and self.concentration
-        critical = 3 * ((self.hubble_constant or HUBBLE_CONSTANT) / 1000) ** 2 / (8 * math.pi * G)
+        critical = critical_density((self.hubble_constant or HUBBLE_CONSTANT) / 1000)
         volume = self.virial_mass / ((self.overdensity or OVERDENSITY) * critical)
         return (3 * volume / (4 * math.pi)) ** (1 / 3) / self.concentration
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from daskbody.config import Config
 from daskbody.config.halo import Halo
-from daskbody.core.constants import G
+from daskbody.core.constants import SPEED_OF_LIGHT, G
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.core.quadrature import Radial
 from daskbody.initial.surroundings import central_particles, external_masses, same_object
@@ -27,7 +27,6 @@ _NEGLIGIBLE, _TOLERABLE = 1e-4, 5e-3
 _TOLERABLE_IF_ANISOTROPIC = 1e-6
 # 2 K_r / K_t. Cuspy Osipkov-Merritt spheres turn into bars from 2.31 ± 0.27 (Meza & Zamorano 1997).
 _RADIAL_ORBIT_INSTABILITY = 2.05
-_SPEED_OF_LIGHT = 299_792.458  # km/s
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def _first_profile(index: int, halo: Halo) -> Profile:
         raise InputError(f"initial.{index}: {error}") from None
     radius = np.array([min(profile.scale_radius, profile.cutoff)])
     speed = np.sqrt(G * profile.enclosed_mass(radius) / radius)[0]
-    if not speed < _SPEED_OF_LIGHT:
+    if not speed < SPEED_OF_LIGHT:
         raise InputError(
             f"initial.{index}: Its circular speed would be {speed:.3g} km/s, beyond that of light. "
             "Check the units of its mass and radii."

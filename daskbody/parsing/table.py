@@ -19,6 +19,7 @@ from daskbody.parsing.table_layout import (
     split,
 )
 from daskbody.parsing.text import plain_number
+from daskbody.parsing.units import factor
 
 BLOCK_LINES = 50_000
 
@@ -52,6 +53,20 @@ class Table:
             return np.array(text.split("\n"), dtype=np.float64)
         except ValueError:
             return np.array([float(self._plain(row, column)) for row in range(len(self))])
+
+    def quantities(self, column: int, dimension: str, example: str, unit: str | None = None) -> np.ndarray:
+        """The numbers in our units, from `unit` or else the header's. `example` is a unit to suggest."""
+        path, name, unit = self.layout.path, self.names[column], unit or self.units[column]
+        if unit is None:
+            raise InputError(
+                f"{path}: the column {name} has no unit, and none is guessed. "
+                f"Name it in the header, as in `{name} [{example}]`."
+            )
+        try:
+            size = factor(unit, dimension)
+        except InputError as error:
+            raise InputError(f"{path}, column {name}: {error}") from None
+        return self.numbers(column) * size
 
     def integers(self, column: int) -> np.ndarray:
         """Exact also beyond 2⁵³."""

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskbody.config.cosmology import astropy_cosmology
-from daskbody.core.constants import KM_PER_S, G
+from daskbody.core.constants import KM_PER_S, G, critical_density
 
 if TYPE_CHECKING:
     from scipy.interpolate import CubicHermiteSpline
@@ -47,7 +47,7 @@ class Background:
 
     def critical_density(self, a: Any) -> Any:
         """In Msun per physical kpc³."""
-        return 3 * self.hubble_rate(a) ** 2 / (8 * math.pi * G)
+        return critical_density(self.hubble_rate(a))
 
     def omega_matter_at(self, a: Any) -> Any:
         return self.mean_density / a**3 / self.critical_density(a)

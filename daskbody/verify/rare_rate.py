@@ -20,7 +20,7 @@ DISPERSION = 10.0  # km/s
 MEAN_RELATIVE_SPEED = 4 * DISPERSION / np.sqrt(np.pi) * KM_PER_S  # kpc/Gyr
 SIGMA_TOTAL = 80.0  # cm²/g, for a mean free path of four kernels
 STEP = 0.05  # Gyr, in which a pair moves apart by one kernel
-RATE = DENSITY * SIGMA_TOTAL * CM2_PER_G * MEAN_RELATIVE_SPEED  # events a particle and Gyr
+RATE = DENSITY * SIGMA_TOTAL * CM2_PER_G * MEAN_RELATIVE_SPEED  # events per particle and Gyr
 
 
 @dataclass(frozen=True)

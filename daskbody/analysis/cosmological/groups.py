@@ -12,12 +12,11 @@ from dask.base import tokenize
 from daskbody.analysis import selection, settings
 from daskbody.analysis.cosmological.catalogue import Catalogue, Snapshot, find_groups
 from daskbody.analysis.snapshots import Output, coordinate, each_snapshot, read_snapshot, require
-from daskbody.config.species import DARK_MATTER
+from daskbody.config.species import BOUNDARY, DARK_MATTER
 from daskbody.core.errors import AccuracyWarning, InputError
 from daskbody.parsing import quantities
 from daskbody.physics.cosmology import Background
 
-BOUNDARY = "boundary"
 COLUMNS = {
     "particles": Output("1", "particles in the group", ("group",)),
     "mass": Output("Msun", "mass of the group's particles", ("group",)),

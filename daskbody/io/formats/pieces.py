@@ -6,12 +6,12 @@ import numpy as np
 
 from daskbody.config.particles import Particles
 from daskbody.config.species import BOUNDARY, DARK_MATTER
+from daskbody.core.constants import SPEED_OF_LIGHT
 from daskbody.core.errors import InputError
 from daskbody.io.formats.contents import Raw, Span
 from daskbody.io.formats.unit_rules import Scale
 from daskbody.io.formats.zooms import Zoom
 
-SPEED_OF_LIGHT = 299_792.458  # km/s
 RENUMBER = "To number the particles anew, set renumber = true (convert: --renumber)."
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daskbody.core.constants import G
+from daskbody.core.constants import critical_density
 from daskbody.io.formats.contents import GADGET_UNITS, Contents, Units
 
-CRITICAL_DENSITY = 3 * 0.1**2 / (8 * math.pi * G)  # h² Msun/kpc³
+CRITICAL_DENSITY = critical_density(0.1)  # h² Msun/kpc³
 USUAL_UNITS = (GADGET_UNITS, Units(1000.0, 1e10, 1.0))  # of cosmological files: kpc/h or Mpc/h
 _MARGIN = 0.01  # of the box; initial displacements carry particles a little beyond its faces
 

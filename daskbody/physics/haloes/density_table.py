@@ -6,7 +6,6 @@ import numpy as np
 
 from daskbody.core.errors import InputError
 from daskbody.core.shapes import Shape
-from daskbody.parsing import units
 from daskbody.parsing.table import Table, read_table
 from daskbody.parsing.table_layout import name_and_unit
 
@@ -79,16 +78,7 @@ def _column(table: Table, column: str) -> np.ndarray:
         fault = f"{len(found)} columns" if found else "no column"
         raise InputError(f"{path} has {fault} named {column}. A header that works is `{HEADER}`.")
     (index,) = found
-    if (unit := table.units[index]) is None:
-        raise InputError(
-            f"{path}: the column {table.names[index]} has no unit, and none is guessed. "
-            f"Name it in the header, as in `{column} [{example}]`."
-        )
-    try:
-        factor = units.factor(unit, dimension)
-    except InputError as error:
-        raise InputError(f"{path}, column {table.names[index]}: {error}") from None
-    values = table.numbers(index) * factor
+    values = table.quantities(index, dimension, example)
     # A cusp's density may be infinite at radius 0.
     for row in np.flatnonzero(~(values >= 0) | (np.isinf(values) & (column == "radius")))[:1]:
         cell = table.columns[index][row].strip()

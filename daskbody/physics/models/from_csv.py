@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daskbody.core.constants import SPEED_OF_LIGHT
 from daskbody.core.errors import AccuracyWarning, InputError
-from daskbody.parsing import units
 from daskbody.parsing.table import Table, read_table
 from daskbody.parsing.table_layout import name_and_unit
 from daskbody.parsing.text import nearest
@@ -32,7 +32,6 @@ _SIGMAS = tuple(name for name in _SPELLINGS if name.startswith("sigma"))
 _GREEK = str.maketrans(
     {"σ": "sigma", "θ": "theta", "ϑ": "theta", "ω": "omega", "μ": "mu", "µ": "mu", "χ": "chi"}
 )
-_LIGHT = 299_792.458  # km/s
 _NEGLIGIBLE = 1e-3  # share of σ_total that may lie beyond a row's last angle
 
 
@@ -60,7 +59,9 @@ def read_law(path: str, *, needs_unit: bool, definition: str | None = None) -> T
     speed = np.zeros(len(table))
     if "speed" in columns:
         speed = _column(table, columns["speed"], "velocity", "km/s")
-        _require(table, columns["speed"], (speed >= 0) & (speed <= _LIGHT), "from 0 to the speed of light")
+        _require(
+            table, columns["speed"], (speed >= 0) & (speed <= SPEED_OF_LIGHT), "from 0 to the speed of light"
+        )
         if np.ptp(speed) == 0:
             raise InputError(
                 f"{path} has only one speed. Add more, or leave that column out for a constant law."
@@ -140,17 +141,8 @@ def _not_known(label: str, choices: set[str]) -> str:
 
 
 def _column(table: Table, index: int, dimension: str, example: str) -> np.ndarray:
-    unit, name = table.units[index], table.names[index]
-    if unit is None:
-        raise InputError(
-            f"{table.layout.path}: the column {name} has no unit, and none is guessed. "
-            f"Name it in the header, as in `{name} [{example}]`."
-        )
-    try:
-        factor = units.factor(re.sub(r"(?i)[ /]+sr(\^?-1)?\b", "", unit), dimension)
-    except InputError as error:
-        raise InputError(f"{table.layout.path}, column {name}: {error}") from None
-    return table.numbers(index) * factor
+    unit = re.sub(r"(?i)[ /]+sr(\^?-1)?\b", "", table.units[index] or "")  # A steradian is a plain number.
+    return table.quantities(index, dimension, example, unit)
 
 
 def _require(table: Table, column: int, holds: np.ndarray, what: str) -> None:
