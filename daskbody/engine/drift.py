@@ -40,6 +40,7 @@ class ChunkInStep:
     fastest: float  # the highest speed of a scattering particle about the run's mean velocity
     counters: Counters = _NOTHING
     field: np.ndarray | None = None  # (active, COLUMNS) float32: gravity so far, as in `kernels.field`
+    deflection: np.ndarray | None = None  # that column of the field, for `scattering.deflected`
     work: int = 0  # gravity's interactions
     newly_sorted: bool = False
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs

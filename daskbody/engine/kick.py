@@ -10,7 +10,7 @@ from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import leapfrog
-from daskbody.kernels.field import NODE_RATE, TIDAL
+from daskbody.kernels.field import DEFLECTION, NODE_RATE, TIDAL
 from daskbody.kernels.tree import Tree
 from daskbody.physics.timestep import acceleration_step, step_rule
 
@@ -50,6 +50,7 @@ def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
         info.now.top_step * KM_PER_S if own.number < info.chunks else 0.0
     )  # an island's steps are closed
     state = chunk.velocity, chunk.acceleration, chunk.potential
+    deflection = own.deflection = np.empty(len(field), np.float32)
 
     def close(span: tuple[int, int]) -> None:
         members, part = own.active[slice(*span)], field[slice(*span)]
@@ -59,7 +60,8 @@ def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
         leapfrog.close_steps(members, part, constant, chunk.step, top_step, state)
         if parameters.fixed_step:
             return
-        _want_gravity_steps(own, members, part, parameters, info)
+        deflection[slice(*span)] = part[:, DEFLECTION]
+        want_gravity_steps(own, members, part, parameters, info)
         if external:
             limit = external.longest_step(position, chunk.velocity.take(members, axis=1).T)
             chunk.wanted[members] = np.minimum(chunk.wanted[members], limit)
@@ -67,7 +69,7 @@ def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     parallel_map(close, ranges(len(own.active), info.threads, 8192), info.threads)
 
 
-def _want_gravity_steps(
+def want_gravity_steps(
     own: ChunkInStep, members: np.ndarray, field: np.ndarray, parameters: Parameters, info: StepInfo
 ) -> None:
     chunk, accuracy = own.chunk, parameters.step_accuracy

@@ -13,7 +13,7 @@ from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
 from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import boundary, halving, kernel_sizes, thinning
+from daskbody.engine.scattering import boundary, deflected, halving, kernel_sizes, thinning
 from daskbody.engine.scattering.boundary import Velocities, VelocityRequest
 from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
@@ -104,6 +104,7 @@ def kick_and_scatter(
     if info.duration or (info.first and not info.alone):
         _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, others, parameters, info)
     if not parameters.fixed_step:
+        _call("timestep", info, deflected.look_ahead_again, own, parameters, info)
         _call("timestep", info, limit_steps, own, targets, others, fastest, parameters, info)
     if rounds is None:
         return finished(own)

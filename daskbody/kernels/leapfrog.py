@@ -15,9 +15,10 @@ from .field import DEFLECTION, NODE_RATE, PAIR_RATE, POTENTIAL, TIDAL, TIDAL_CHA
 from .jit import kernel
 from .lane_type import WIDTH
 from .lanes import lane_numbers, largest, load_where, maximum, minimum, smallest, splat, where
-from .tree import Vector
+from .tree import Tree, Vector
 
 _STRONG = 30  # negligible deflections: a pair that can make more is always resolved
+_ALL_NEW = 0.15  # of g²: after so large a change of velocity, nothing that was foreseen holds
 BINS_PER_OCTAVE = 8
 BINS = 256 * BINS_PER_OCTAVE  # a positive float32's bin is its exponent and three more bits
 
@@ -141,6 +142,27 @@ def tidal_steps(active: np.ndarray, field: np.ndarray, rule: StepRule, wanted: n
         pair, importance = np.float64(field[k, PAIR_RATE]), field[k, DEFLECTION] / rule.negligible
         rate = max(field[k, NODE_RATE], min(pair, tidal * importance) if importance < _STRONG else pair)
         wanted[active[k]] = 1 / (rule.km_per_s * (rate if rate > tidal else tidal))
+
+
+@kernel
+def list_deflected(
+    active: np.ndarray,
+    deflection: np.ndarray,
+    old: Tree,
+    velocity: np.ndarray,
+    least: float,
+    found: np.ndarray,
+) -> int:
+    """Those whose DEFLECTION, times their change of velocity squared over g², passes `least`."""
+    listed = 0
+    for k in range(len(active)):
+        particle, change = active[k], np.float32(0)
+        for axis in range(3):
+            change += (velocity[axis, particle] - old.velocity[axis, particle]) ** 2
+        share = change * deflection[k] * old.support[particle] / (2 * old.mass[particle])
+        found[listed] = particle
+        listed += min(share, _ALL_NEW) * deflection[k] > least and old.kernel_size[particle] > 0
+    return listed
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The range of speeds at which a particle passes its partners, for the scattering time step."""
+"""What the scattering time step needs of a particle's partners: their speeds, and how dense they lie."""
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .lanes import (
     splat,
     splat_register,
     store,
+    total,
     where,
 )
 from .shuffles import append
@@ -28,11 +29,16 @@ from .tree import (
     offset,
     offsets,
     outside_squared,
-    squared_length,
+    wrap,
 )
 from .walk import Walk, begin_walk, find_leaves
 
 _BATCH = 896
+
+# Rows by target: the extremes of its partners' relative speed g; then sums. Over all within its kernel
+# size h: 1 − d²/h², and d/dt of that. Over its partners: 1, g², and the three components of g.
+SLOWEST, FASTEST, WEIGHT, WEIGHT_CHANGE, PARTNERS, SPEED2, VELOCITY = range(7)
+ROWS = VELOCITY + 3
 
 
 def new_candidates() -> np.ndarray:
@@ -60,32 +66,44 @@ def _add_candidates(
 
 
 @inline
-def _extremes(
-    home: Tree, particle: int, box: Box, rows: np.ndarray, candidates: int, period: float
-) -> tuple[float, float]:
+def _measure(
+    home: Tree, particle: int, box: Box, rows: np.ndarray, candidates: int, period: float, column: np.ndarray
+) -> None:
     (x, y, z), size = offset(home.position, particle, box[0]), home.kernel_size[particle]
     vx, vy, vz = home.velocity[0, particle], home.velocity[1, particle], home.velocity[2, particle]
     low, high = splat_register(np.float32(np.inf)), splat_register(np.float32(0))
+    weight = approach = partners = squares = sum_x = sum_y = sum_z = splat_register(np.float32(0))
     for at in range(0, candidates, REGISTER):
-        dx, dy, dz = (
-            load_register(rows[0], at) - x,
-            load_register(rows[1], at) - y,
-            load_register(rows[2], at) - z,
-        )
+        dx, dy = load_register(rows[0], at) - x, load_register(rows[1], at) - y
+        dx, dy, dz = wrap(dx, dy, load_register(rows[2], at) - z, period)
         gx, gy, gz = (
             load_register(rows[3], at) - vx,
             load_register(rows[4], at) - vy,
             load_register(rows[5], at) - vz,
         )
-        g2, reach = gx * gx + gy * gy + gz * gz, load_register(rows[6], at) + size
+        d2, g2 = dx * dx + dy * dy + dz * dz, gx * gx + gy * gy + gz * gz
+        reach = load_register(rows[6], at) + size
         # The particle itself, and any at rest to it, do not scatter.
-        partner = (squared_length(dx, dy, dz, period) < reach * reach) & (g2 > 0)
+        partner, inside = (d2 < reach * reach) & (g2 > 0), d2 < size * size
         low, high = where(partner, minimum(low, g2), low), where(partner, maximum(high, g2), high)
-    return np.sqrt(smallest(low)), np.sqrt(largest(high))
+        weight += where(inside, size * size - d2, 0.0)
+        approach -= where(inside, dx * gx + dy * gy + dz * gz, 0.0)
+        partners, squares = (
+            partners + where(partner, splat_register(np.float32(1)), 0.0),
+            squares + where(partner, g2, 0.0),
+        )
+        sum_x, sum_y = sum_x + where(partner, gx, 0.0), sum_y + where(partner, gy, 0.0)
+        sum_z += where(partner, gz, 0.0)
+    column[SLOWEST] = min(column[SLOWEST], np.sqrt(smallest(low)))
+    column[FASTEST] = max(column[FASTEST], np.sqrt(largest(high)))
+    scale = 1 / (size * size)
+    sums = weight * scale, (approach + approach) * scale, partners, squares, sum_x, sum_y, sum_z
+    for k in range(7):
+        column[WEIGHT + k] += total(sums[k])
 
 
 @kernel
-def widen_speed_ranges(
+def measure_partners(
     counter: np.ndarray,
     home: Tree,
     targets: np.ndarray,
@@ -94,9 +112,9 @@ def widen_speed_ranges(
     period: float,
     rows: np.ndarray,
     walk: Walk,
-    speeds: np.ndarray,
+    measured: np.ndarray,
 ) -> None:
-    """Column k of `speeds` holds the lowest and the highest relative speed of `targets[k]` so far."""
+    """Take the partners among `sources` into `measured`. Its columns are by target."""
     while True:
         group = fetch_and_increment(counter)
         if group >= len(edges) - 1:
@@ -113,6 +131,5 @@ def widen_speed_ranges(
                 if found >= _BATCH or (k == leaves and not more and found > 0):
                     store(rows[0], found, splat(np.float32(np.inf)))
                     for at in range(edges[group], edges[group + 1]):
-                        low, high = _extremes(home, targets[at], box, rows, found, period)
-                        speeds[0, at], speeds[1, at] = min(speeds[0, at], low), max(speeds[1, at], high)
+                        _measure(home, targets[at], box, rows, found, period, measured[:, at])
                     found = 0

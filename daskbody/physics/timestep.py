@@ -54,6 +54,11 @@ def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
     )
 
 
+def least_deflection(constant: float, accuracy: float) -> float:
+    """For `leapfrog.list_deflected`. Weaker passes may be hidden by scattering, and cost little."""
+    return 3 * _NEGLIGIBLE_DEFLECTION * accuracy / _USUAL_ACCURACY / constant
+
+
 def acceleration_step(acceleration: np.ndarray, softening: np.ndarray, accuracy: float) -> np.ndarray:
     """√(2 η ε / |a|), as in GADGET (Springel 2005, eq. 34). `acceleration` is (3, n)."""
     size = np.sqrt(np.einsum("an,an->n", acceleration, acceleration, dtype=np.float64))

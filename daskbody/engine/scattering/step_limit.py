@@ -1,10 +1,17 @@
-"""The limit that scattering sets on the active particles' next steps."""
+"""The limit that scattering sets on the active particles' next steps.
+
+Like gravity's limits it is taken in the middle of the step to come. A limit that lags gives infalling
+particles longer steps than outgoing ones, and a collapsing core then loses energy. Kernel sizes do lag, so
+the limit measures the density within them anew.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from daskbody.core.constants import KM_PER_S
 from daskbody.engine import trees
+from daskbody.engine.chunk import Chunk
 from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
@@ -12,10 +19,28 @@ from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels.pairs import GROUP_SIZE
-from daskbody.kernels.partners import new_candidates, widen_speed_ranges
+from daskbody.kernels.partners import (
+    FASTEST,
+    PARTNERS,
+    ROWS,
+    SLOWEST,
+    SPEED2,
+    VELOCITY,
+    WEIGHT,
+    WEIGHT_CHANGE,
+    measure_partners,
+    new_candidates,
+)
 from daskbody.kernels.tree import Tree
 from daskbody.kernels.walk import new_walk
 from daskbody.physics.timestep import SHORTEST_PASSAGE, RateCeiling, crossing_time, scattering_step
+
+_MEAN_WEIGHT = 0.4  # of 1 − d²/h² in a uniform sphere
+_THINNEST, _DENSEST = 0.6, 2.0  # bounds on the measured density, over that of the kernel size
+# The highest speed counts as at least so many dispersions of the partners, or so many of the run's highest
+# speed if that is less. A step that followed each particle's own speed would change with every scattering.
+_DISPERSIONS, _OF_FASTEST = 6.0, 1.5
+_MARGIN = 1.3  # on the rate that the kernel size gives, for choosing whom to measure
 
 
 class _SpeciesInChannel(NamedTuple):
@@ -57,7 +82,7 @@ def _limit_side(
     """Only the particles that a partner of the run's highest speed, `fastest`, would limit look at theirs."""
     assert parameters.scattering is not None
     chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
-    highest_rate = ceiling.between(0.0, 2 * fastest)
+    highest_rate, neighbours = ceiling.between(0.0, 2 * fastest), parameters.scattering.neighbours
     longest = info.parent.duration if info.parent else parameters.longest_step
 
     def at_risk(span: tuple[int, int]) -> np.ndarray:
@@ -66,11 +91,11 @@ def _limit_side(
         # Nothing else would keep clumps from jumping past each other.
         if not parameters.gravity and parameters.longest_step == np.inf:
             chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, 2 * fastest))
-        shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy)
+        shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy) / _MARGIN
         allowed = np.minimum(chunk.wanted[members], longest)
         risky = np.flatnonzero(shortest < allowed)
         speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
-        share = ceiling.between(0.0, fastest + speed) / highest_rate
+        share = ceiling.between(0.0, np.maximum(fastest + speed, _OF_FASTEST * fastest)) / highest_rate
         return scatterers[span[0] + risky[shortest[risky] < allowed[risky] * share]]
 
     targets = np.concatenate(
@@ -78,35 +103,68 @@ def _limit_side(
     )
     if not len(targets):
         return
-    home, *partners = (
-        species_trees.own_tree_of(code, own, parameters, info) for code in (side.species, side.partner)
-    )
-    if ghosts and len(ghosts.address):
-        partners.append(ghosts.tree_of(side.partner, parameters, info))
-    speeds = _partner_speeds(home, targets, partners, parameters.period, info.threads)
+    measured = _measured(own, targets, ghosts, side.species, side.partner, parameters, info)
+    alike = measured
+    if side.partner != side.species:  # a kernel counts its own species
+        alike = _measured(own, targets, ghosts, side.species, side.species, parameters, info)
 
     def limit(span: tuple[int, int]) -> None:
-        members, (slowest, highest) = targets[slice(*span)], speeds[:, slice(*span)]
-        size = chunk.kernel_size[members]
-        step = scattering_step(chunk.mass[members], size, ceiling.between(slowest, highest), accuracy)
+        members, part = targets[slice(*span)], slice(*span)
+        size, highest = chunk.kernel_size[members], measured[FASTEST, part]
+        floor = np.minimum(_DISPERSIONS * _dispersion(measured[:, part]), _OF_FASTEST * fastest)
+        rate = ceiling.between(measured[SLOWEST, part], np.maximum(highest, floor))
+        step = scattering_step(chunk.mass[members], size, rate, accuracy)
+        if not info.run.few_scatterers:
+            step = _in_the_middle(step, chunk, members, alike[:, part], neighbours)
         step = np.maximum(step, SHORTEST_PASSAGE * crossing_time(size, highest))
         chunk.wanted[members] = np.minimum(chunk.wanted[members], step)
 
     parallel_map(limit, ranges(len(targets), info.threads, 4096), info.threads)
 
 
-def _partner_speeds(
-    home: Tree, targets: np.ndarray, partners: list[Tree], period: float, threads: int
+def _dispersion(measured: np.ndarray) -> np.ndarray:
+    """Of each target's partners, along one axis."""
+    count = np.maximum(measured[PARTNERS], 1)
+    mean = measured[VELOCITY:] / count
+    return np.sqrt(np.maximum(measured[SPEED2] / count - np.einsum("an,an->n", mean, mean), 0) / 3)
+
+
+def _in_the_middle(
+    step: np.ndarray, chunk: Chunk, members: np.ndarray, measured: np.ndarray, neighbours: int
 ) -> np.ndarray:
-    """Rows of each target's lowest and highest speed relative to a partner, sampled or not."""
-    speeds = np.repeat(np.array([[np.inf], [0]], np.float32), len(targets), axis=1)
-    edges = trees.group(home, targets, GROUP_SIZE, alike=True, threads=threads)
+    """From the steps that the kernel sizes give. A rate ν is ν + ½ d ln ν/dt in the middle of its step."""
+    scale = 1 / (_MEAN_WEIGHT * neighbours)
+    density, change = (measured[WEIGHT] - 1) * scale, measured[WEIGHT_CHANGE] * (scale * KM_PER_S)
+    if chunk.outer_density is not None:
+        density += chunk.outer_density[members] * chunk.kernel_size[members].astype(np.float64) ** 3
+    density = np.clip(density, _THINNEST, _DENSEST)
+    with np.errstate(divide="ignore"):
+        rate = density / step
+        middle = 1 / (rate + np.clip(change / (2 * density), -rate / 3, rate / 2))
+    return np.where(np.isnan(density), step, middle)  # in an island, of those that hardly move
+
+
+def _measured(
+    own: ChunkInStep,
+    targets: np.ndarray,
+    ghosts: Ghosts | None,
+    species: int,
+    partner: int,
+    parameters: Parameters,
+    info: StepInfo,
+) -> np.ndarray:
+    """The rows of `kernels.partners`, from all partners of one species, sampled or not."""
+    home, *partners = (species_trees.own_tree_of(code, own, parameters, info) for code in (species, partner))
+    if ghosts and len(ghosts.address):
+        partners.append(ghosts.tree_of(partner, parameters, info))
+    measured = np.zeros((ROWS, len(targets)), np.float32)
+    measured[SLOWEST] = np.inf
+    edges = trees.group(home, targets, GROUP_SIZE, alike=True, threads=info.threads)
     for sources in partners:
 
-        def widen(counter: np.ndarray, sources: Tree = sources) -> None:
-            widen_speed_ranges(
-                counter, home, targets, edges, sources, period, new_candidates(), new_walk(), speeds
-            )
+        def measure(counter: np.ndarray, sources: Tree = sources) -> None:
+            scratch = new_candidates(), new_walk()
+            measure_partners(counter, home, targets, edges, sources, parameters.period, *scratch, measured)
 
-        share_counter(widen, len(targets), threads)
-    return speeds
+        share_counter(measure, len(targets), info.threads)
+    return measured
