@@ -79,9 +79,12 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| what | measured |\n| --- | --- |")
     if not arguments.store.exists():
+        small = {"box": {"size": "8 Mpc/h"}, "initial": [SETTINGS["initial"][0] | {"particles": 12**3}]}
+        run_process(SETTINGS | small, arguments.store, threads=1)  # compiles the kernels
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         wall, peak = run_process(SETTINGS, arguments.store, threads=arguments.threads)
-        used = resource.getrusage(resource.RUSAGE_CHILDREN)
-        row("minutes by the clock, and of processor time", f"{wall / 60:.1f}, {sum(used[:2]) / 60:.1f}")
+        used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        row("minutes by the clock, and of processor time", f"{wall / 60:.1f}, {used / 60:.1f}")
         row("peak memory, the interpreter included", f"{peak / SIDE**3:.0f} bytes per particle")
     report(daskbody.open(arguments.store), arguments.figure)
 

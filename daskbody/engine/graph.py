@@ -14,7 +14,6 @@ from daskbody.engine import stages
 from daskbody.engine.domains.migration import FAST, FAST_PLACES, LEAVING, migrate
 from daskbody.engine.drift import drift
 from daskbody.engine.gravity import mesh_kicks
-from daskbody.engine.gravity.mesh_tasks import add_mesh
 from daskbody.engine.islands.evolution import Evolve, evolve_island
 from daskbody.engine.islands.packing import find_islands, island_for, slow_ghosts, summaries_for
 from daskbody.engine.parameters import Parameters
@@ -104,6 +103,8 @@ def add_step(
             new = _add_rounds(graph, new, rounds, parameters, info)
 
     if mesh_kicks.closes(parameters, info):
+        from daskbody.engine.gravity.mesh_tasks import add_mesh  # with SciPy's FFT, which is slow to import
+
         places = [place_of(p, info.chunks, info.islands) for p in everyone]
         mesh = parameters.mesh(info.particles)
         fields = add_mesh(

@@ -14,6 +14,8 @@ import numpy as np
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+_LONGEST = 2**17  # of a range, so that the temporary arrays of its work stay small
+
 
 class _ThreadTime(threading.local):
     seconds = 0.0
@@ -93,7 +95,8 @@ def share_counter(work: Callable[[np.ndarray], Result], particles: int, threads:
 
 def ranges(length: int, threads: int, shortest: int = 16384) -> list[tuple[int, int]]:
     """Pieces for work whose result does not depend on the cuts. They start at multiples of 16."""
-    if threads == 1 or length < 2 * shortest:
+    pieces = max(min(max(threads, 16), length // shortest) if threads > 1 else 1, -(-length // _LONGEST))
+    if pieces < 2:
         return [(0, length)] if length else []
-    size = -(-length // (16 * min(max(threads, 16), length // shortest))) * 16
+    size = -(-length // (16 * pieces)) * 16
     return [(start, min(start + size, length)) for start in range(0, length, size)]

@@ -36,7 +36,7 @@ class KernelCache(NullCache):
         self._version = _source_digest(Path(inspect.getfile(function)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache refreshes the context here. That loads its compiler, which no kernel needs.
         key = self._key(signature, context.codegen())
         for base in _bases(create=False):
             with suppress(Exception):  # Damaged bytes make pickle raise almost anything.

@@ -9,6 +9,7 @@ from daskbody.engine.chunk import Chunk
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
+from daskbody.execution.threads import parallel_map, ranges
 
 
 def opens(parameters: Parameters, info: StepInfo) -> bool:
@@ -25,24 +26,34 @@ def masses_of(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
 
 def opening_kick(chunk: Chunk, info: StepInfo) -> Chunk:
     assert chunk.mesh_acceleration is not None
-    velocity = _kicked(chunk.velocity, chunk.mesh_acceleration, info.now.top_step / 2)
+    velocity = _kicked(chunk.velocity, chunk.mesh_acceleration, info.now.top_step / 2, info.threads)
     return replace(chunk, velocity=velocity, mesh_acceleration=None)
 
 
 def closing_kick(chunk: Chunk, field: np.ndarray, parameters: Parameters, info: StepInfo) -> Chunk:
     """It completes the potential too. In a top step that is cut short, it takes back the first's excess."""
     constant, mesh = parameters.gravity_constant(info.now.time), parameters.mesh(info.particles)
-    acceleration, share = field[:3] * np.float32(constant), (info.now.elapsed % TICKS or TICKS) / TICKS
-    potential = constant * (field[3] + mesh.potential_offset(chunk.mass, info.total_mass))
-    return replace(
-        chunk,
-        velocity=_kicked(chunk.velocity, acceleration, (share - 0.5) * info.now.top_step),
-        potential=chunk.potential + potential.astype(np.float32),
-        mesh_acceleration=acceleration,
-    )
+    acceleration, potential = np.empty_like(chunk.acceleration), np.empty_like(chunk.potential)
+
+    def scale(span: tuple[int, int]) -> None:
+        part = slice(*span)
+        acceleration[:, part] = field[:3, part] * np.float32(constant)
+        depth = constant * (field[3, part] + mesh.potential_offset(chunk.mass[part], info.total_mass))
+        potential[part] = chunk.potential[part] + depth.astype(np.float32)
+
+    parallel_map(scale, ranges(len(chunk), info.threads), info.threads)
+    share = (info.now.elapsed % TICKS or TICKS) / TICKS
+    velocity = _kicked(chunk.velocity, acceleration, (share - 0.5) * info.now.top_step, info.threads)
+    return replace(chunk, velocity=velocity, potential=potential, mesh_acceleration=acceleration)
 
 
-def _kicked(velocity: np.ndarray, acceleration: np.ndarray, duration: float) -> np.ndarray:
-    result = acceleration * np.float64(duration * KM_PER_S)
-    result += velocity
+def _kicked(velocity: np.ndarray, acceleration: np.ndarray, duration: float, threads: int) -> np.ndarray:
+    result = np.empty_like(velocity)
+
+    def kick(span: tuple[int, int]) -> None:
+        part = np.s_[:, span[0] : span[1]]
+        np.multiply(acceleration[part], np.float64(duration * KM_PER_S), out=result[part])
+        result[part] += velocity[part]
+
+    parallel_map(kick, ranges(velocity.shape[1], threads), threads)
     return result

@@ -8,6 +8,7 @@ from daskbody.engine import trees
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution.allocator import return_freed_memory
 from daskbody.execution.threads import per_thread, share_counter
 from daskbody.kernels import gravity, periodic
 from daskbody.kernels.close_passes import NO_LIMITS, TIDAL_ALONE
@@ -16,10 +17,13 @@ from daskbody.kernels.short_range import Split
 from daskbody.kernels.tree import SUPPORT, Tree
 from daskbody.physics.timestep import pass_limits
 
+_MANY = 500_000  # active particles
 _workspace = per_thread(gravity.new_workspace)
 
 
 def new_field(own: ChunkInStep) -> np.ndarray:
+    if len(own.active) > _MANY:
+        return_freed_memory()  # that of the drift
     return np.zeros((len(own.active), COLUMNS), np.float32)
 
 
