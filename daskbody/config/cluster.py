@@ -65,15 +65,29 @@ class ClusterSettings(Section):
     """Whatever is None here comes from the user's own dask-jobqueue configuration."""
 
     workers: Count = 2
+    """Worker processes, one per job. `--workers` replaces it."""
     min_workers: Count = 1
+    """The fewest with which the run starts or goes on. It never uses fewer than can hold its particles."""
     queue: Name | None = None
+    """The queue or partition."""
     account: Name | None = None
+    """The account to charge."""
     cores: Count | None = None
+    """Cores per job. `--threads` replaces it."""
     memory: Memory | None = None
+    """Memory per job, such as `"32 GB"` or `"500 MiB"`."""
     walltime: Period | None = None
+    """A job's time limit, such as `"12 h"`, or as Slurm writes it: `"12:00:00"`, `"2-00:00:00"`, or `"30:00"`
+    for 30 minutes."""
     lifetime: Period | None = None
+    """How long a worker works before another takes over. Default: from `walltime`."""
     interface: Name | None = None
+    """The network interface, such as `"ib0"`."""
     scheduler_host: Name | None = None
+    """The address at which the workers reach the driver."""
     dashboard_port: Annotated[Integer, Field(ge=0, le=65535)] = 8787
+    """The dashboard's port on 127.0.0.1."""
     directives: Lines = ()
+    """More lines for the queue, such as `["--qos=normal"]`."""
     prologue: Lines = ()
+    """Shell commands that a job runs first, such as `["module load python"]`."""

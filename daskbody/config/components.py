@@ -36,15 +36,25 @@ class UniformBox(Section):
 
     kind: Literal["box"]
     particles: Count | None = None
+    """Their number. Give this or `particle_mass`."""
     particle_mass: Mass | None = None
+    """The mass of each particle."""
     mass: Mass | None = None
+    """The total mass. Give this or `density`."""
     density: Density | None = None
+    """Such as `"1e7 Msun/kpc^3"`."""
     size: Annotated[tuple[Length, Length, Length], BeforeValidator(_sides)] | None = None
+    """One side, or three for a slab. Default: `box.size`."""
     dispersion: Speed | None = None
+    """The one-dimensional dispersion of a Maxwellian."""
     speed: Speed | None = None
+    """One speed for all, in random directions. With neither this nor `dispersion`, they are at rest."""
     position: Position | None = None
+    """Its centre. Default: the middle of a periodic box, or the origin."""
     velocity: Velocity = AT_REST
+    """The bulk velocity. Default: at rest."""
     species: Species = DARK_MATTER
+    """As for a halo."""
 
     alternatives = (("mass", "density"), ("dispersion", "speed"), ("particles", "particle_mass"))
 
@@ -61,9 +71,13 @@ class Point(Section):
 
     kind: Literal["point"]
     mass: MassOrZero
+    """The mass of the one particle."""
     position: Position = ORIGIN
+    """Where it starts. Default: the origin."""
     velocity: Velocity = AT_REST
+    """Its velocity at the start. Default: at rest."""
     species: Species = DARK_MATTER
+    """As for a halo."""
 
     @property
     def particles(self) -> int:

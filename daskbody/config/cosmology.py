@@ -47,12 +47,20 @@ class CosmologySettings(DerivingSection):
     """Matter and a cosmological constant. Once checked, it has both Ω and the Hubble constant."""
 
     name: Annotated[str, BeforeValidator(_known_name)] | None = None
+    """`Planck18`, `Planck15`, `Planck13`, or `WMAP9` to `WMAP1`: astropy's values for all that is not given.
+    Massive neutrinos count as matter."""
     omega_matter: Annotated[PositiveNumber, Field(le=2)] = Field(default=None)  # type: ignore[assignment]
+    """Ω_m today, baryons included. Default: the file's."""
     omega_lambda: Annotated[Number, Field(ge=0, le=1)] = Field(default=None)  # type: ignore[assignment]
+    """Ω_Λ today. Default: the file's, or flat."""
     hubble_constant: ExpansionRate = Field(default=None)  # type: ignore[assignment]
+    """Such as `"67.8 km/s/Mpc"`. Default: the file's."""
     omega_baryon: PositiveNumber | None = None
+    """Ω_b today. It shapes a fitted spectrum, and nothing else."""
     sigma8: Annotated[PositiveNumber, Field(le=10)] | None = None
+    """Normalises a fitted spectrum, and a table too if it is given."""
     spectral_index: Annotated[Number, Field(ge=-2, le=3)] | None = None
+    """n_s, of a fitted spectrum."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -78,25 +78,48 @@ class External(Section):
     """A potential that acts on every particle and does not move."""
 
     kind: Literal["point_mass", "plummer", "hernquist", "nfw", "miyamoto_nagai", "tabulated"]
+    """`point_mass`, `plummer`, `hernquist`, `nfw`, `miyamoto_nagai` or `tabulated`."""
     mass: Mass | None = None
+    """The total mass, or for `nfw` the mass inside the cutoff."""
     scale_radius: Length | None = None
+    """For all but `point_mass` and `tabulated`."""
     scale_height: Length | None = None
+    """For `miyamoto_nagai`, whose disc is perpendicular to the z axis."""
     cutoff: Length | None = None
+    """For `nfw`: where its density ends. Required with `mass`."""
     virial_mass: Mass | None = None
+    """For `nfw`, in place of `mass`, as for a halo."""
     concentration: PositiveNumber | None = None
+    """Goes with `virial_mass`."""
     overdensity: PositiveNumber | None = None
+    """As for a halo. Default: 200."""
     hubble_constant: ExpansionRate | None = None
+    """As for a halo. Default: 70 km/s/Mpc."""
     scale_density: Density | None = None
+    """For `nfw`: ρ_s, with `scale_radius`, in place of `mass`."""
     v_max: Speed | None = None
+    """For `nfw`: its highest circular speed, in place of `mass`."""
     r_max: Length | None = None
+    """The radius of that speed, in place of `scale_radius`."""
     potential: Any = None  # what the user gave, and once checked the text of its table
+    """For `tabulated`, from Python: a galpy or gala potential, a function, or a list of those. The store
+    keeps its table here."""
     min_radius: Length | None = None
+    """For `tabulated`: where the table begins. Default: 1 pc."""
     max_radius: Length | None = None
+    """Where it ends. Default: 10 Mpc."""
     position: Position = ORIGIN
+    """The centre. Default: the origin."""
     growth: GrowthHistory | None = None
+    """Pairs of a time and the share of its mass then, such as `[["0 Gyr", 0], ["2 Gyr", 1]]`. Linear between
+    these times, and constant outside them. Default: constant."""
     scatters: bool = False
+    """For `nfw`, `hernquist` and `plummer`: it is dark matter, which scatters with the model of
+    `[scattering]`."""
     friction: bool = False
+    """For the same kinds: it slows the particles that are bound to each other by dynamical friction."""
     friction_scale: PositiveNumber | None = None
+    """Multiplies the friction's Coulomb logarithm. Default: 1."""
 
     alternatives = (AMOUNTS, ("scale_radius", "r_max"))
 

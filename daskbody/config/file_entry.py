@@ -62,8 +62,11 @@ class FileUnits(Section):
     """What a 1 in the file stands for."""
 
     length: _LengthUnit | None = None  # type: ignore[valid-type]
+    """What a length of 1 in the file stands for, such as `"1 kpc"`."""
     mass: _MassUnit | None = None  # type: ignore[valid-type]
+    """The same for mass."""
     velocity: Speed | None = None
+    """The same for velocity."""
 
 
 def _named_units(value: Any) -> Any:
@@ -94,16 +97,30 @@ class FileEntry(Section):
 
     kind: Literal["file"]
     path: FilePath
+    """The file, any member of a set of files, or a daskbody store. On a cluster every worker must see it."""
     units: Annotated[FileUnits, BeforeValidator(_named_units)] | None = None
+    """`"gadget"` for kpc, 10¹⁰ Msun and km/s, or a table of `length`, `mass` and `velocity`. Never guessed.
+    Default: the file's own."""
     species: _NewNames | None = None
+    """New [names](files.md#running-a-file) for the file's species or types, such as `{disk = "dark_matter"}`
+    or `{2 = "dark_matter"}`, or one name for a file of one species. Default: by type."""
     drop: Annotated[tuple[_Label, ...], OneOrMore] = ()
+    """Species or types to leave out, such as `["gas"]`. They are never checked."""
     particle_mass: MassOrZero | None = None
+    """The mass of each particle, where the file gives none. `"0 Msun"` makes tracers."""
     time: Time | None = None
+    """Which snapshot of a store. Default: the last."""
     redshift: Redshift | None = None
+    """The same for a cosmological store, in place of `time`."""
     columns: Annotated[tuple[str, ...], BeforeValidator(_column_names)] | None = None
+    """The names of a text table's columns. Default: the header's."""
     cosmological: bool | None = None
+    """`true` or `false`, for a file that has no such flag."""
     renumber: bool = False
+    """Ignore the file's ids and number its particles afresh."""
     position: Position = ORIGIN
+    """Added to the file's positions. Default: zero."""
     velocity: Velocity = AT_REST
+    """Added to the file's velocities. Default: zero."""
 
     alternatives = (("time", "redshift"),)

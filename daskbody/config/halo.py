@@ -78,27 +78,56 @@ class Halo(Section):
     """A sphere in equilibrium. But for a table, the properties give its size and mass, however stated."""
 
     kind: Literal["nfw", "hernquist", "plummer", "einasto", "burkert", "cored_nfw", "table"]
+    """The [density profile](initial-states.md#haloes): `nfw`, `hernquist`, `plummer`, `einasto`, `burkert`,
+    `cored_nfw` or `table`."""
     particles: Count | None = None
+    """Their number, those in the taper included. Give this or `particle_mass`."""
     particle_mass: Mass | None = None
+    """The mass of each particle, from which their number follows."""
     mass: Mass | None = None
+    """The mass inside the cutoff. Needs `scale_radius`."""
     scale_radius: Length | None = None
+    """The profile's scale radius. Default: from `virial_mass`."""
     cutoff: Length | None = None
+    """Where the profile ends, between 0.01 and 10⁶ scale radii. With `virial_mass` the default is the virial
+    radius. Otherwise it is 1,000 scale radii for `hernquist`, 100 for `plummer` and the last row of a
+    `table`, and the other kinds need one."""
     virial_mass: Mass | None = None
+    """The profile's mass inside the virial radius. Needs `concentration`."""
     concentration: PositiveNumber | None = None
+    """The virial radius over the scale radius."""
     overdensity: PositiveNumber | None = None
+    """Without a `scale_radius`: the mean density inside the virial radius, over the critical density.
+    Default: 200."""
     hubble_constant: ExpansionRate | None = None
+    """Without a `scale_radius`: gives the critical density. For an earlier time, give H(z). Default: 70
+    km/s/Mpc."""
     scale_density: Density | None = None
+    """ρ_s in [the profile's formula](initial-states.md#haloes). Needs `scale_radius`."""
     v_max: Speed | None = None
+    """The highest circular speed of the uncut profile by itself. Needs `r_max`. Not for `cored_nfw`."""
     r_max: Length | None = None
+    """The radius of that speed."""
     alpha: Annotated[Number, Field(ge=0.05, le=2)] | None = None
+    """For `einasto`: its α, from 0.05 to 2. Default: 0.17."""
     core_radius: Length | None = None
+    """Required for `cored_nfw`."""
     table: FilePath | None = None
+    """For `table`: the text file of radii and densities."""
     velocities: Literal["eddington", "jeans", "jeans_uncut"] = "eddington"
+    """`eddington` samples the distribution function and tapers the edge. `jeans` draws Gaussians and cuts
+    sharply. `jeans_uncut` does so with the dispersion of the endless profile."""
     anisotropy: Annotated[Number, Field(ge=-100, lt=1)] | None = None
+    """A constant β = 1 − σ_θ²/σ_r², below 1. With `eddington` velocities, at least −1.5. Default: 0."""
     anisotropy_radius: Length | None = None
+    """In place of `anisotropy`: r_a in β = r²/(r² + r_a²), after Osipkov and Merritt."""
     position: Position = ORIGIN
+    """The centre, such as `["2 Mpc", 0, 0]`. Default: the origin."""
     velocity: Velocity = AT_REST
+    """The bulk velocity, such as `["500 km/s", 0, 0]`. Default: at rest."""
     species: Species = DARK_MATTER
+    """A [name](initial-states.md#species) of letters, digits and underscores. `dark_matter` scatters, and
+    others only through a [channel](species.md)."""
 
     alternatives = (
         AMOUNTS,

@@ -52,18 +52,39 @@ class LawSettings(Section):
     """A setting that does not belong to the model is None."""
 
     model: Literal["none", "frequent", "rare", "rutherford", "moller", "table"] = "none"
+    """`none`, `frequent`, `rare`, `rutherford`, `moller` or `table`. Required beside any other setting of a
+    law. Between two species there is no `moller`."""
     sigma_transfer: CrossSection | None = None
+    """∫ (1 − |cos θ|) dσ over mass, at low speed. Give exactly one of the three cross-sections; a `table`
+    needs none."""
     sigma_viscosity: CrossSection | None = None
+    """1.5 ∫ sin²θ dσ over mass."""
     sigma_total: CrossSection | None = None
+    """∫ dσ over mass. Not for `frequent`, where it is infinite."""
     velocity_scale: Speed | None = None
+    """The relative speed at which the cross-section turns over. Required for `rutherford` and `moller`.
+    Without it, `frequent` and `rare` are constant."""
     alpha: Annotated[Number, Field(ge=-20, le=4)] | None = None
+    """For `frequent` and `rare`: σ ∝ (1 + x^β)^(α/β), where x is the speed over `velocity_scale`. From −20 to
+    4. Default: −4."""
     beta: Annotated[Number, Field(ge=0.1, le=20)] | None = None
+    """The sharpness of that turn, from 0.1 to 20. Default: 2."""
     cutoff_angle: Angle | None = None
+    """For `rutherford`, `moller` and `table`: smaller angles act as frequent scattering, and larger ones are
+    drawn one by one. Default: 0.1 rad."""
     energy_loss: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The fraction of a pair's centre-of-mass energy that an isotropic event loses. [Any other
+    law](cross-sections.md#dissipation) cools alike at the same σ_transfer. Default: 0."""
     table: Table | None = None
+    """A CSV file of σ over speed, or of dσ/dcos θ; in Python also a function. `frequent` and `rare` take the
+    first kind."""
     table_sigma: Definition | None = None
+    """Which σ a table without angles holds: `total`, `transfer` or `viscosity`. Default: the column's
+    name."""
     below_table: Below | None = None
+    """At speeds below the table: `warn`, `constant` or `zero`. Default: warn."""
     above_table: Above | None = None
+    """At speeds above it: `stop`, `constant`, `power_law` or `zero`. Default: stop."""
 
     alternatives = (SIGMAS,)
 

@@ -29,11 +29,17 @@ class LptEntry(Section):
 
     kind: Literal["lpt"]
     particles: Count
+    """A cube, such as `32768`."""
     redshift: Annotated[Number, Field(ge=0, le=1e4)]
+    """Where the run starts, such as `49`."""
     power_spectrum: Annotated[str, BeforeValidator(_spectrum)] = "eisenstein_hu"
+    """That fit, its `no_wiggle` form, or the path of a table from CAMB or CLASS."""
     fixed: bool = False
+    """Give every mode its r.m.s. amplitude."""
     inverted: bool = False
+    """Flip the sign of the linear density."""
     species: Species = DARK_MATTER
+    """As for a halo."""
 
     @property
     def side(self) -> int:

@@ -30,9 +30,12 @@ class Config(Section):
     """The complete settings of a run, as plain numbers in kpc, Msun, km/s and Gyr."""
 
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+    """Fixes all random numbers, of the initial state and of scattering. A whole number from 0 to 2⁶³ − 1."""
     cosmology: CosmologySettings | None = None
     initial: Annotated[tuple[Component, ...], OneOrMore] = ()
-    given_particles: Count | None = None  # recorded by a run that had `particles=` beside its entries
+    given_particles: Count | None = None
+    """Recorded by a run that had `particles=` beside `[[initial]]` entries: how many sets. With it, a run
+    without `particles=` is refused."""
     external: Annotated[tuple[External, ...], OneOrMore] = ()
     box: PeriodicBox | None = None
     gravity: Gravity = Field(default={}, validate_default=True)  # type: ignore[assignment]

@@ -38,7 +38,7 @@ class Particles:
         position = quantities.array("position", position, "length")
         velocity = quantities.array("velocity", velocity, "velocity")
         if position.ndim != 2 or position.shape[1] != 3:
-            raise InputError(f"position has the shape {position.shape}, and needs (n, 3): a row a particle.")
+            raise InputError(f"position has the shape {position.shape}, and needs (n, 3): one row per particle.")
         if velocity.shape != position.shape:
             raise InputError(
                 f"velocity has the shape {velocity.shape}, and needs {position.shape} as position."

@@ -40,7 +40,9 @@ class ChannelSettings(LawSettings):
     """How one pair of species scatters. Its σ is per mass of the lighter."""
 
     species: Annotated[tuple[Species, Species], _two('["heavy", "light"], or the same name twice')]
+    """Two names, or the same name twice."""
     mass_ratio: PositiveNumber = 1.0
+    """The first species' particle mass over the second's. The simulation's masses must agree to 1%."""
 
     @property
     def name(self) -> str:
@@ -66,15 +68,26 @@ class ReactionSettings(Section):
     """An exothermic reaction within one species. Its reverse follows from detailed balance."""
 
     species: Species = DARK_MATTER
+    """The species that has the two states."""
     before: TwoStates
+    """The states of the two particles, each `"excited"` or `"ground"`."""
     after: TwoStates
+    """Their states afterwards, with fewer excited."""
     kick_velocity: Speed
+    """v_k = √(2δ/μ), for a splitting δ and a particle mass μ. It is the same in all reactions of a
+    species."""
     sigma_total: CrossSection
+    """∫ dσ over mass, at low speed. Events are isotropic."""
     velocity_scale: Speed | None = None
+    """As for the model `rare`, with the speed before the reaction."""
     alpha: Annotated[Number, Field(ge=-20, le=4)] | None = None
+    """Likewise. Default: −4."""
     beta: Annotated[Number, Field(ge=0.1, le=20)] | None = None
+    """Likewise. Default: 2."""
     phase_space: bool = False
+    """Multiply σ by the relative speed after the reaction over that before it."""
     reverse: bool = True
+    """The endothermic reaction happens too, by detailed balance."""
 
     @property
     def excited(self) -> tuple[int, int]:
@@ -112,9 +125,16 @@ class ScatteringSettings(LawSettings):
     """Its own model is that of dark_matter with dark_matter."""
 
     pairs: Literal["sampled", "all"] = "sampled"
+    """`sampled` lets a random few of the overlapping pairs act, with the same mean effect. `all` is the
+    scheme of Fischer et al. 2021."""
     neighbours: Annotated[Count, Field(ge=8, le=1024)] = 64
+    """Particles of its own species in a kernel, from 8 to 1,024. Each species that scatters needs more
+    particles than this."""
     step_accuracy: PositiveNumber = 0.04
+    """τ, the most that one pair may interact in one step. A smaller one gives shorter steps."""
     excited_fraction: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The share of a species with reactions that starts in the excited state, unless its particles bring
+    their own. Default: 0."""
     channels: Annotated[tuple[ChannelSettings, ...], OneOrMore] = ()
     reactions: Annotated[tuple[ReactionSettings, ...], OneOrMore] = ()
 
