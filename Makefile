@@ -1,7 +1,7 @@
 # Every target works alone. It installs what it needs into .venv, at the versions in constraints.txt.
 
 SUPPORTED := import sys; sys.exit(sys.version_info < (3, 11))
-PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 # Without bytecode, every start would compile the libraries' sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-sites lint notebooks kernels constraints
+.PHONY: demo install test test-sites lint docs kernels constraints
 .NOTPARALLEL:
 
 demo: install
@@ -31,8 +31,17 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-notebooks: $(VENV)/.has-dev kernels
-	$(BIN)/python .ci/run_notebooks.py $(ARGS)
+# The notebooks run once, and again when they change or build/docs is removed.
+docs: $(VENV)/.has-docs kernels build/mermaid
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/docs/doctrees \
+		$(ARGS) . build/docs/html
+	@echo "The manual is build/docs/html/index.html."
+
+# A copy of Mermaid lets the site show its diagram offline. The site works without one.
+build/mermaid:
+	-mkdir -p build && cd build && archive=$$(npm pack --silent mermaid@11.12.1) && \
+		tar --extract --file "$$archive" --one-top-level=mermaid --strip-components 2 \
+		--wildcards '*/mermaid.esm.min.mjs' '*/mermaid.esm.min/*.mjs' && rm "$$archive"
 
 # A tiny run fills the kernels' cache, so that the tests' processes do not each compile them.
 kernels: install
@@ -43,7 +52,7 @@ kernels: install
 
 # The newest versions that the oldest supported Python has.
 constraints: $(VENV)/.has-run
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.11 --upgrade \
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --python-version 3.11.7 --upgrade \
 		--no-header --no-annotate --output-file constraints.txt
 
 $(BIN)/pip:

@@ -32,16 +32,19 @@ def run(
 
     Args:
         config: The path of a TOML file, a bundled example's name, a dict or a `Config`.
-        store: Where the store goes.
-        overrides: Changes to the configuration, such as "time.end=2 Gyr".
+        store: The path of the new store, such as "halo.zarr", in a folder that exists.
+        overrides: Changes to the configuration, as for `--set`: ["time.end=2 Gyr", "seed=3"].
         particles: Particles from arrays, after any `[[initial]]` entries. Each is one component.
         overwrite: Replace the daskbody store that is there, once the new initial state is made.
         threads: Threads in all, or a worker's threads on a cluster. By default, all cores.
-        chunks: The number of spatial chunks. It is chosen if absent, and recorded.
+        chunks: The number of chunks, which are GADGET's domains. It is chosen if absent, and recorded.
         cluster: "local", a job queue such as "slurm", or a scheduler's address or file.
         workers: The number of worker processes on that cluster.
         client: A `distributed.Client` to run on, instead of `cluster`. It is left open.
         progress: Show progress on standard error.
+
+    Returns:
+        The store, as `open` gives it.
 
     Raises:
         InputError: The input is wrong. No store was made or changed.
@@ -80,9 +83,17 @@ def resume(
 ) -> "xarray.Dataset":
     """Go on from the last checkpoint of a store or a sweep, and open it. A finished run is only opened.
 
-    `until` is a new end, such as "8 Gyr". `overrides` may change what shapes no result: the [cluster] table,
-    output.checkpoint_every and the end. The other arguments and the errors are those of `run`. With the
-    chunk count unchanged, the result is bitwise that of an undisturbed run.
+    With the number of chunks unchanged, the result is bitwise that of an undisturbed run. The other arguments
+    and the errors are those of `run`.
+
+    Args:
+        store: A store, or the folder of a sweep.
+        until: A new end, such as "8 Gyr".
+        overrides: Changes that shape no result: the `[cluster]` table, `output.checkpoint_every` and the end.
+        chunks: By default, the number that the run had.
+
+    Returns:
+        The store or the sweep, as `open` gives it.
     """
     resources = {
         "threads": threads,
@@ -109,9 +120,16 @@ def sweep(
 ) -> "xarray.Dataset":
     """Run a configuration for every combination of some settings' values, and open the runs as one dataset.
 
-    `over` gives each setting's values, as in {"seed": [1, 2], "time.end": ["1 Gyr", "2 Gyr"]}. An array with
-    a unit will do, and so will the text that --over takes. The same call picks up where it stopped, and
-    longer lists add runs. The other arguments and the errors are those of `run`.
+    The same call picks up where it stopped, and longer lists add runs. The other arguments and the errors are
+    those of `run`.
+
+    Args:
+        folder: Where the runs' stores go, such as "cores.sweep".
+        over: Each setting's values, as in `{"seed": [1, 2], "time.end": ["1 Gyr", "2 Gyr"]}`. An array with a
+            unit will do, and so will the text that `--over` takes.
+
+    Returns:
+        The variables of a store, with a dimension for each setting in `over`.
     """
     from daskbody.runs.launch import RunResources
     from daskbody.sweeps.planning import plan_sweep
@@ -125,9 +143,21 @@ def sweep(
 
 
 def open(store: StorePath, *, group: str | None = None) -> "xarray.Dataset":
-    """A store or a sweep as a lazy `xarray.Dataset`, with the `nbody` accessor. It may still be running.
+    """Open a store or a sweep, which may still be running.
 
-    `group="series"` gives a run's time series between its snapshots instead.
+    This also registers the analysis, `ds.nbody`, for all datasets.
+
+    Args:
+        store: A store, or the folder of a sweep.
+        group: "series" gives a run's central density, central dispersion and energy error between its
+            snapshots, in place of the snapshots.
+
+    Returns:
+        A lazy dataset with `position` and `velocity` over `time`, `particle` and `axis`, each particle's
+        `mass` and `species`, and the run's energies. It shows the snapshots that exist at the call.
+
+    Raises:
+        InputError: The path is no store, or the store is from a newer daskbody.
     """
     from daskbody.io.store.reading import read_root
     from daskbody.io.sweeps.manifest import is_sweep
@@ -153,11 +183,18 @@ def accelerations(
     *,
     period: Any = None,
 ) -> "numpy.ndarray":
-    """The tree's gravitational acceleration of each particle, as plain numbers in (km/s)²/kpc.
+    """The gravitational acceleration of each particle, by the tree that a run uses.
 
-    `position` has the shape (particles, 3). `mass` and the Plummer-equivalent `softening` are each one value,
-    or one for each particle. Plain numbers are in kpc and Msun, and quantities are converted.
-    With a `period`, the particles are in a periodic box of that side, whose mean density pulls on nothing.
+    Args:
+        position: Of shape (particles, 3), in kpc or as a quantity.
+        mass: One value, or one for each particle, in Msun or as a quantity.
+        softening: The Plummer-equivalent length: one value, or one for each particle.
+        threads: By default, all cores.
+        chunks: The number of chunks into which the particles are cut.
+        period: The side of a periodic box, whose mean density pulls on nothing. Without it, space is open.
+
+    Returns:
+        Plain numbers in (km/s)²/kpc, in the shape and order of `position`.
     """
     from daskbody.core.errors import InputError
     from daskbody.engine.gravity import accelerations as tree

@@ -44,12 +44,17 @@ def _reads_h(method: _Method) -> _Method:
 
 @xr.register_dataset_accessor("nbody")
 class NBody:
-    """Analysis of a run. Results are lazy, one task per snapshot, and keep all dimensions but `particle`.
+    """Analysis of a run, of one of its snapshots or of a sweep.
 
-    Lengths are numbers in kpc, text such as "500 pc", or quantities. `species` is one name or several, and
-    a result's attribute `species` says which it was measured on. A `centre` is three lengths, a result of
-    `centre()` or one particle's position; without it, each snapshot is centred by shrinking spheres. The
-    standard error of a variable `x` is `x_error`.
+    Results are lazy xarray objects with `units`, and keep all dimensions but `particle`. The standard error
+    of a variable `x` is `x_error`. Many methods share these arguments:
+
+    - Lengths are numbers in kpc, text such as "500 pc", or quantities.
+    - `species` is one name or several; by default, all particles. A result's attribute `species` says which
+      it was measured on.
+    - `centre` is three lengths, a result of `centre()` or one particle's position. Without it, each snapshot
+      is centred by shrinking spheres.
+    - `along` is the line of sight: "x", "y" or "z".
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
@@ -60,25 +65,49 @@ class NBody:
         return as_stored(self._given)  # each time, since xarray keeps the accessor of a dataset that changes
 
     def select(self, species: Any = None, component: Any = None) -> xr.Dataset:
-        """The particles of one or several species and components, without the whole run's totals."""
+        """The particles of some species and components, without the whole run's energies and momentum.
+
+        Args:
+            species: One name or a list of names.
+            component: The number of an `[[initial]]` entry, counted from 0, or a list of them.
+        """
         return selection.select(self._ds, species, component)
 
     def centre(self, method: str = "shrinking_spheres", *, species: Any = None) -> xr.Dataset:
-        """`position` and `velocity` of the centre, by "shrinking_spheres" or the "most_bound" particles.
+        """The centre of a halo.
 
-        With `species`, the centre is that of those particles, bound by the gravity of all.
+        Args:
+            method: "shrinking_spheres", or "most_bound" for the mean of the 5% with the lowest energy.
+            species: The particles that are averaged. For "most_bound", all particles still attract.
+
+        Returns:
+            `position` in kpc and `velocity` in km/s.
         """
         return binding.centre(self._ds, method, species)
 
     @_reads_h
     def density_profile(self, bins: Any = 24, *, centre: Any = None, species: Any = None) -> xr.DataArray:
-        """The density in shells. `bins` is their edges, or their number, spread over the first snapshot."""
+        """The density in spherical shells.
+
+        Args:
+            bins: The shells' edges, or their number, which is then spread over the first snapshot.
+
+        Returns:
+            The density in Msun/kpc³, over `radius`.
+        """
         return profiles.density_profile(CentredHalo.of(self._ds, species, centre), bins)
 
     @_reads_h
     def profiles(self, bins: Any = 24, *, centre: Any = None, species: Any = None) -> xr.Dataset:
-        """`density`, `enclosed_mass`, `circular_speed`, `dispersion`, `radial_dispersion` and `anisotropy`,
-        each with its error, and the shells' `particles`."""
+        """Density, mass and kinematics in spherical shells.
+
+        Args:
+            bins: The shells' edges, or their number, which is then spread over the first snapshot.
+
+        Returns:
+            Over `radius`: `density`, `enclosed_mass`, `circular_speed`, the one-dimensional `dispersion`,
+            `radial_dispersion` and `anisotropy`, each with its error, and the shells' `particles`.
+        """
         return profiles.profiles(CentredHalo.of(self._ds, species, centre), bins)
 
     @_reads_h
@@ -102,38 +131,60 @@ class NBody:
 
     @_reads_h
     def central_density(self, particles: int = 200, *, centre: Any = None, species: Any = None) -> xr.Dataset:
-        """The mean `density` of the innermost `particles`, its error, and the `radius` that holds them.
+        """The mean density of a halo's innermost particles.
 
-        Particles that are lighter than is typical count in proportion to their mass.
+        Args:
+            particles: How many. Those that are lighter than is typical count in proportion to their mass.
+
+        Returns:
+            `density` in Msun/kpc³, with its error, and the `radius` that holds them.
         """
         return masses.central_density(CentredHalo.of(self._ds, species, centre), particles)
 
     @_reads_h
     def inner_slope(self, radius: Any, *, centre: Any = None, species: Any = None) -> xr.DataArray:
-        """d ln ρ / d ln r at one radius or several: −1 in an NFW cusp, and 0 in a core.
+        """The local slope d ln ρ / d ln r: −1 in an NFW cusp, and 0 in a core.
 
-        It is measured from radius / 1.5 to 1.5 radius. Its error is the coordinate `inner_slope_error`.
+        Args:
+            radius: One radius or several. The slope is measured from radius / 1.5 to 1.5 radius.
+
+        Returns:
+            The slope, with the coordinate `inner_slope_error`. It is NaN where particles are too few.
         """
         return masses.inner_slope(CentredHalo.of(self._ds, species, centre), radius)
 
     @_reads_h
     def peak_speed(self, *, centre: Any = None, species: Any = None) -> xr.Dataset:
-        """`v_max`, the largest √(GM/r) of the particles, with its error, and the radius `r_max` of it."""
+        """V_max and R_max, of the particles alone.
+
+        Returns:
+            `v_max`, the largest √(GM/r) in km/s, with its error, and its radius `r_max` in kpc.
+        """
         return rotation.peak_speed(CentredHalo.of(self._ds, species, centre))
 
     @_reads_h
     def rotation_curve(self, radius: Any = None, *, centre: Any = None, species: Any = None) -> xr.Dataset:
-        """The `circular_speed` of the particles and the external potentials together, in the x-y plane.
+        """The circular speed of the particles and the external potentials together, in the x-y plane.
 
-        Its parts, `species_speed` and `external_speed`, add up in quadrature.
+        Args:
+            radius: One radius or several. By default they are spread over the first snapshot.
+
+        Returns:
+            `circular_speed` in km/s, and its parts, which add in quadrature: `species_speed` of each
+            `species`, and `external_speed`.
         """
         return rotation.rotation_curve(CentredHalo.of(self._ds, species, centre), radius)
 
     @_reads_h
     def shape(self, radius: Any, *, centre: Any = None, species: Any = None) -> xr.Dataset:
-        """`b_over_a`, `c_over_a`, `major_axis` and `minor_axis` of the ellipsoid with this major semi-axis.
+        """The axis ratios of an ellipsoid, iterated until it has the shape of the particles inside it.
 
-        The ellipsoid is iterated until it has the shape of the `particles` inside it.
+        Args:
+            radius: Its major semi-axis; one or several.
+
+        Returns:
+            `b_over_a` and `c_over_a` with their errors, the directions `major_axis` and `minor_axis`, and the
+            number of `particles` inside.
         """
         return shapes.shape(CentredHalo.of(self._ds, species, centre), radius)
 
@@ -147,11 +198,17 @@ class NBody:
         seed: int = 0,
         species: Any = None,
     ) -> xr.Dataset:
-        """The likeliest cored "hernquist" or "nfw" profile: `core_radius`, `scale_radius`, and `mass` or
-        `scale_density`. Each has its 16% and 84% levels as `…_low` and `…_high`.
+        """Fit a cored profile to the particles' counts in shells, by Poisson likelihood.
 
-        The fit is to the dark matter, unless there is none or `species` is given. It ends at `max_radius`,
-        or else at the radius that holds three quarters of the particles.
+        Args:
+            profile: "hernquist" or "nfw". Take the one that the halo began with.
+            max_radius: Where the fit ends. By default, the radius that holds three quarters of the particles.
+            seed: Of the sampler that finds the credible levels.
+            species: By default the dark matter, if there is any.
+
+        Returns:
+            `core_radius`, `scale_radius`, and `mass` or, for "nfw", `scale_density`. Each has its 16% and 84%
+            levels as `…_low` and `…_high`.
         """
         ds = self._ds
         if species is None and DARK_MATTER in (names := selection.species_in(ds)) and len(names) > 1:
@@ -163,14 +220,15 @@ class NBody:
         return binding.bound_mass(self._ds, species)
 
     def energy_drift(self) -> xr.DataArray:
-        """(E − E₀) / |E₀|, where E includes the energy that scattering has dissipated.
+        """The relative energy error since the start, `(E − E₀) / |E₀|`.
 
-        Without external potentials, energies are those in the centre-of-mass frame.
+        E includes what scattering has dissipated, and leaves out what hosts, growing potentials, reactions
+        and the expansion gave. Without external potentials, it is that in the centre-of-mass frame.
         """
         return conservation.energy_drift(self._ds)
 
     def momentum_drift(self) -> xr.DataArray:
-        """|P − P₀| over the total mass times the run's largest r.m.s. speed."""
+        """The change of momentum since the start, over the total mass times the largest r.m.s. speed."""
         return conservation.momentum_drift(self._ds)
 
     @_reads_h
@@ -184,30 +242,48 @@ class NBody:
         smooth: bool = False,
         species: Any = None,
     ) -> xr.DataArray:
-        """The surface density in a square, seen `along` an axis, and smoothed adaptively if `smooth`.
+        """The surface density in a square.
 
-        Without a `centre` the square stands still, on the box or on the first snapshot's centre of mass.
+        Args:
+            width: Its side. By default it follows from the first snapshot.
+            pixels: Their number along a side.
+            centre: Without it the square stands still, on the box or on the first snapshot's centre of mass.
+            smooth: Spread the mass adaptively, over about 400 particles.
+
+        Returns:
+            The map in Msun/kpc², over the two other axes.
         """
         ds = selection.select(self._ds, species, None)
         return maps.projected_map(ds, width, pixels, along, arguments.position(centre), smooth)
 
     @_reads_h
     def power_spectrum(self, bins: Any = 24, *, mesh: int | None = None, species: Any = None) -> xr.DataArray:
-        """P(k) of a periodic box in kpc³, over `k` in 1/kpc. Both are comoving, and without h.
+        """The matter power spectrum of a periodic box.
 
-        `bins` is their edges, or their largest number. `mesh` is the cells along a side. The coordinate
-        `shot_noise` is not subtracted, and `modes` is the number in each bin.
+        Args:
+            bins: Their edges in k, or their largest number.
+            mesh: The cells along a side. By default, two per particle spacing and at most 512.
+
+        Returns:
+            P in kpc³ over `k` in 1/kpc, both comoving and without h. The coordinate `shot_noise` is not
+            subtracted, and `modes` is the number in each bin.
         """
         return power.power_spectrum(selection.select(self._ds, species, None), bins, mesh)
 
     def groups(
         self, *, linking_length: float = 0.2, min_particles: int = 32, species: Any = None
     ) -> xr.Dataset:
-        """The friends-of-friends groups of a periodic box along `group`, largest first. It is not lazy.
+        """The friends-of-friends groups of a periodic box. It is not lazy, so select a time first.
 
-        Each has `particles`, `mass`, a comoving `centre`, a peculiar `velocity`, `m200` and a physical `r200`
-        at 200 times the critical density, and in a zoom `boundary_particles`. The dark matter is linked,
-        unless `species` is given; `linking_length` is in units of its mean spacing.
+        Args:
+            linking_length: In units of the linked particles' mean spacing.
+            min_particles: The smallest group that is kept.
+            species: What is linked. By default, the dark matter.
+
+        Returns:
+            Along `group`, largest first: `particles`, `mass`, a comoving `centre`, a peculiar `velocity`,
+            `m200` and a physical `r200` at 200 times the critical density, and in a zoom
+            `boundary_particles`.
         """
         return groups.groups(groups.GroupFinder.of(self._ds, linking_length, min_particles, species))
 
@@ -221,10 +297,14 @@ class NBody:
         min_particles: int = 32,
         species: Any = None,
     ) -> xr.Dataset:
-        """All particles around one of `groups()`, in physical units about its centre, for the other methods.
+        """Cut one halo out of a box, for the other methods. The other arguments are those of `groups`.
 
-        They reach to `radius`, or else to twice r200 and over the whole group. In a run, `group` is that of
-        the last snapshot, and earlier ones hold its main progenitor.
+        Args:
+            group: Its place in `groups()` at the last snapshot. Earlier ones hold its main progenitor.
+            radius: How far the particles reach. By default, to twice r200 and over the whole group.
+
+        Returns:
+            A dataset of all particles around it, in physical units about its centre, with `m200` and `r200`.
         """
         finder = groups.GroupFinder.of(self._ds, linking_length, min_particles, species)
         return cutouts.halo(finder, group, radius)
@@ -240,18 +320,32 @@ class NBody:
         seed: int = 0,
         species: Any = None,
     ) -> xr.Dataset:
-        """Each species' two peaks in a head-on merger: `position` and `half_separation`, with errors.
+        """Each species' two peaks in a head-on merger.
 
-        "kde" is the paper's Gaussian density estimate of `width`; "most_bound" also holds at small
-        separations. `axis` and `halo` (0 or 1 for each particle) replace what the configuration implies.
+        Args:
+            method: "kde" is the density estimate of Fischer et al. 2021. "most_bound" follows each halo's
+                most bound particles, and also holds at small separations.
+            width: Of the density estimate's Gaussian.
+            axis: The merger's: "x", "y" or "z". By default it joins the haloes' starting places.
+            halo: A 0 or 1 for each particle, where the configuration does not tell the haloes apart.
+            resamples: Of the bootstrap that gives the errors of "kde".
+            seed: Of that bootstrap.
+
+        Returns:
+            `position` over `species` and `halo`, from the barycentre along the axis, and `half_separation`,
+            both with errors.
         """
         return _of_species(peaks.peaks(self._ds, method, width, axis, halo, resamples, seed), species)
 
     def offsets(self, min_separation: Any = None, *, species: Any = None) -> xr.Dataset:
-        """Each other species' `offset` from the dark matter, positive when it is nearer the barycentre.
+        """How far the other species' peaks lie from the dark matter's, in a run or its `peaks()`.
 
-        Works on a run or on its `peaks()`. NaN where peaks are closer than `min_separation`, which is the
-        scale radius for density peaks and 0 for the most bound particles unless given.
+        Args:
+            min_separation: Closer peaks give NaN. By default it is the scale radius for density peaks, and 0
+                for the most bound particles.
+
+        Returns:
+            `offset` in kpc with its error, positive when the species is nearer the barycentre.
         """
         return _of_species(mergers.offsets(_as_peaks(self._ds, "kde"), min_separation), species)
 
@@ -275,7 +369,16 @@ class NBody:
     def axis_density(
         self, width: Any = 50.0, *, points: Any = None, axis: str | None = None, species: Any = None
     ) -> xr.DataArray:
-        """Each species' 1-D Gaussian density estimate along the merger axis, which integrates to 1."""
+        """Each species' Gaussian density estimate along the axis of a merger.
+
+        Args:
+            width: Of the Gaussian.
+            points: The distances from the barycentre at which it is evaluated.
+            axis: As for `peaks`.
+
+        Returns:
+            The density over `distance`, which integrates to 1.
+        """
         return _of_species(mergers.axis_density(self._ds, width, points, axis), species)
 
     def axis_density_difference(

@@ -12,11 +12,15 @@ from daskbody.parsing import quantities
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Particles:
-    """Particles in kpc, km/s and Msun. Quantities are converted, and all arrays are copied.
+    """Particles from arrays, for `run`. Quantities are converted, and all arrays are copied.
 
-    `position` and `velocity` have the shape (n, 3). `mass` and `species` are one value for all, or one
-    for each. `id` holds distinct integers that are not negative; without it the particles are numbered.
-    `state` is 0 (ground) or 1 (excited), for all or for each; only a species with reactions keeps it.
+    Args:
+        position: Of shape (n, 3), in kpc.
+        velocity: Of shape (n, 3), in km/s.
+        mass: One value for all, or one for each, in Msun. Particles of mass 0 are tracers.
+        species: One name for all, or one for each.
+        id: Distinct integers that are not negative. Without them the particles are numbered.
+        state: 0 (ground) or 1 (excited), for all or for each. Only a species with reactions keeps it.
     """
 
     position: np.ndarray  # (n, 3) float64
@@ -38,7 +42,7 @@ class Particles:
         position = quantities.array("position", position, "length")
         velocity = quantities.array("velocity", velocity, "velocity")
         if position.ndim != 2 or position.shape[1] != 3:
-            raise InputError(f"position has the shape {position.shape}, and needs (n, 3): one row per particle.")
+            raise InputError(f"position has the shape {position.shape}, and needs (n, 3): a row for each.")
         if velocity.shape != position.shape:
             raise InputError(
                 f"velocity has the shape {velocity.shape}, and needs {position.shape} as position."

@@ -67,7 +67,7 @@ def measure(bench: Bench, case: Case, count: int, steps: int) -> Check:
     events = float(data.scatterings[-1])
     scale = 2 / ((count - 1) * steps * STEP)  # one event counts for two particles
     return within(
-        f"{case.name}: events a particle and Gyr", rate, scale * events, scale * np.sqrt(events), 0.02
+        f"{case.name}: events per particle and Gyr", rate, scale * events, scale * np.sqrt(events), 0.02
     )
 
 

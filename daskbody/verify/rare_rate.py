@@ -62,7 +62,7 @@ def measure(bench: Bench, count: int, duration: float) -> Result:
         axes.axhspan(0.98 * RATE, 1.02 * RATE, color="0.9", label="± 2%")
         axes.errorbar(times, rates, noise, fmt="o", label="daskbody, mean since the start")
         axes.axhline(RATE, color="k", lw=1, label="4 ρ σ_total σ_1D / √π")
-        axes.set(xlabel="time (Gyr)", ylabel="events a particle and Gyr", ylim=(0.95 * RATE, 1.05 * RATE))
+        axes.set(xlabel="time (Gyr)", ylabel="events per particle and Gyr", ylim=(0.95 * RATE, 1.05 * RATE))
         axes.legend(fontsize=8, loc="lower right")
 
-    return Result([within("events a particle and Gyr", RATE, rates[-1], noise[-1], 0.02)], draw)
+    return Result([within("events per particle and Gyr", RATE, rates[-1], noise[-1], 0.02)], draw)

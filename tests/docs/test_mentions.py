@@ -2,12 +2,14 @@
 
 import itertools
 import re
+import tomllib
 from pathlib import Path
 from urllib.parse import unquote
 
 import typer.main
 from docs.pages import ROOT, blocks, each_page, is_operator, lines_of_words, pages_with, prose
 
+import daskbody
 from daskbody import examples
 from daskbody.cli.app import app
 from daskbody.config import load
@@ -77,3 +79,13 @@ def test_relative_links_lead_to_files_and_headings(page):
 def test_the_readme_links_every_page():
     linked = set(re.findall(r"\]\((docs/[\w-]+\.md)", prose(ROOT / "README.md")))
     assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} - linked == set()
+
+
+def test_the_tutorial_shows_the_example_that_it_runs():
+    (block,) = blocks(ROOT / "docs/tutorial.md", "toml")
+    assert tomllib.loads(block.code) == tomllib.loads(examples.read("dwarf"))
+
+
+def test_the_changelog_and_the_citation_are_of_this_version():
+    assert f"\n## {daskbody.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert f"\nversion: {daskbody.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
