@@ -25,7 +25,7 @@ extensions = [
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/site/api.rst", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "**/*.zarr", "**/*.sweep", "*.zarr", "*.sweep"]  # not even searched
-smartquotes = False  # They would turn --flags into dashes, and "1 kpc" into no TOML.
+smartquotes_action = "D"  # Dashes only: readers copy straight quotes, as in "1 kpc".
 
 myst_heading_anchors = 4
 myst_fence_as_directive = ["mermaid"]
@@ -33,7 +33,7 @@ myst_fence_as_directive = ["mermaid"]
 default_role = "literal"  # as in Markdown
 # The accessor's class is private, so it is documented under the name by which users reach it.
 sys.modules["ds"] = ModuleType("ds")
-sys.modules["ds"].nbody = NBody
+sys.modules["ds"].nbody = type("nbody", (), {**vars(NBody), "__module__": "ds"})
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Most arguments take many types, which the docstrings name.
 toc_object_entries_show_parents = "hide"
@@ -52,6 +52,7 @@ html_css_files = ["manual.css"]
 html_copy_source = html_show_sourcelink = False
 templates_path = ["templates"]
 html_sidebars = {"**": ["contents"]}
+html_context = {"default_mode": "auto"}
 html_theme_options = {"navbar_center": [], "footer_end": [], "show_toc_level": 2}
 
 mermaid_fullscreen = False

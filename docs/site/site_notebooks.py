@@ -1,4 +1,4 @@
-"""A Sphinx extension that runs the notebooks at their small size, and checks that each draws a picture."""
+"""A Sphinx extension that runs the long notebooks at their small size, and checks that all draw a picture."""
 
 import nbformat
 from docutils import nodes
@@ -13,7 +13,7 @@ where it has `small = False`.
 
 
 def _make_small(app: Sphinx, name: str, source: list[str]) -> None:
-    if name.startswith("notebooks/") and not app.config.full_notebooks:
+    if name.startswith("notebooks/") and "small = False" in source[0] and not app.config.full_notebooks:
         notebook = nbformat.reads(source[0].replace("small = False", "small = True"), as_version=4)
         notebook.cells[0].source += f"\n\n{NOTE % name}"
         source[0] = nbformat.writes(notebook)
