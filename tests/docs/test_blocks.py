@@ -20,7 +20,8 @@ FEWER = 50  # times fewer particles in the bundled examples
 @pytest.fixture
 def small_examples(monkeypatch):
     def smaller(match):
-        return f"particles = {max(int(match[1]) // FEWER, 200)}"
+        count = max(int(match[1]) // FEWER, 200)
+        return f"particles = {round(count ** (1 / 3)) ** 3 if 'lpt' in match.string else count}"  # a lattice
 
     read = examples.read
     monkeypatch.setattr(examples, "read", lambda name: re.sub(r"particles = ([\d_]+)", smaller, read(name)))

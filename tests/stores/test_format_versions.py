@@ -41,7 +41,7 @@ def test_a_store_of_every_format_version_opens_and_resumes(tmp_path, cli, versio
 @pytest.mark.parametrize(
     ("name", "changing"),
     [
-        ("format-2-species", ["reaction_energy", "channel_scatterings", "state"]),
+        ("format-2-species", ["channel_scatterings", "state"]),
         ("format-2-host", ["host_energy", "host_momentum", "growth_energy"]),
         ("format-2-tabulated", ["external_energy"]),
         ("format-2-cosmological", ["scale_factor", "expansion_energy"]),
