@@ -68,6 +68,19 @@ def distances(position, period=0.0):
     return np.linalg.norm(apart, axis=2)
 
 
+def limiting_speeds(velocity, mass, partners):
+    """Each particle's highest speed relative to a partner, and that with the scattering step's floor."""
+    partners = partners & ~np.eye(len(velocity), dtype=bool)
+    count = np.maximum(partners.sum(axis=1), 1)
+    variance = (partners @ (velocity**2).sum(axis=1)) / count - (
+        (partners @ velocity / count[:, None]) ** 2
+    ).sum(axis=1)
+    speed = np.linalg.norm(velocity - np.average(velocity, axis=0, weights=mass), axis=1)
+    floor = np.minimum(6 * np.sqrt(np.maximum(variance, 0) / 3), 1.5 * speed[partners.any(axis=0)].max())
+    highest = np.where(partners, distances(velocity), 0).max(axis=1)
+    return np.array([highest, np.maximum(highest, floor)])
+
+
 def spline(r, h):
     u = r / h
     return 8 / (np.pi * h**3) * np.where(u < 0.5, 1 - 6 * u**2 * (1 - u), 2 * np.clip(1 - u, 0, None) ** 3)

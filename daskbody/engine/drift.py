@@ -16,16 +16,16 @@ from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
 from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
 from daskbody.execution.threads import parallel_map, ranges
-from daskbody.kernels import leapfrog
+from daskbody.kernels.drift import Changing, Drift, drift_particles, drift_positions, reorder
+from daskbody.kernels.lane_type import WIDTH
 from daskbody.kernels.tree import Tree
 
 # A refitted tree is right but grows slower as its particles mix. They are sorted anew once it has served
 # about as much work as sorting costs. Work is counted in gravity's interactions, never timed.
 UPDATE_WORK = 700
-_SORT_WORK = 250  # for each particle
+_SORT_WORK = 500  # for each particle
 _SORT_OVERHEAD = 2000  # particles' worth
 _LARGE = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
-_CHANGING = ("velocity", "acceleration", "potential", "step", "wanted", "state")  # in place, later on
 _NOTHING = Counters()
 
 
@@ -69,23 +69,15 @@ def drift(
     sorts = bool(arrived) or leaving is not None or worn or not len(chunk.links)
     if sorts:
         cube = info.decomposition.cube if info.chunks > 1 else None
-        chunk = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
-    else:
-        chunk = _moved_copy(chunk, time, threads)
-
-    def begin(span: tuple[int, int]) -> None:
-        leapfrog.drift_velocities(chunk.velocity, chunk.acceleration, time, *span)
-        leapfrog.begin_steps(chunk.step, chunk.wanted, info.now.top_step, info.before.longest_active, *span)
-
-    if info.ends_all_steps:
-        chunk.step[:] = info.now.elapsed / TICKS % np.maximum(chunk.step, 1 / TICKS).astype(np.float64)
-    elif time:
-        parallel_map(begin, ranges(len(chunk), threads), threads)
-    if len(chunk) > _LARGE:
-        return_freed_memory()  # that of the sort, before the tree takes its own
-    own = with_tree(number, chunk, parameters, info)
+        chunk = new = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
+        if len(chunk) > _LARGE:
+            return_freed_memory()  # that of the sort, before the tree takes its own
+    else:  # In the old order, and not wrapped: the old tree still serves.
+        blank = {name: np.empty_like(getattr(chunk, name)) for name in Changing._fields}
+        new = Chunk(**vars(chunk) | blank | {"state": None if chunk.state is None else chunk.state.copy()})
+    own = _drifted(number, chunk, new, time, parameters, info)
     own.newly_sorted, updates = sorts, len(own.active) if time else 0
-    own.counters = Counters(updates, growth_energy=_growth_energy(chunk, parameters, info))
+    own.counters = Counters(updates, growth_energy=_growth_energy(new, parameters, info))
     return own
 
 
@@ -110,9 +102,7 @@ def _positions(parts: Sequence[Chunk], time: float, period: float, threads: int)
 
     def move(k: int) -> None:
         part, shift, (start, stop) = pieces[k]
-        leapfrog.drift_positions(
-            part.position, part.velocity, part.acceleration, time, start, stop, position, shift, bounds[k]
-        )
+        drift_positions(_changing(part), time, start, stop, position, shift, bounds[k])
         if period:
             position[:, shift + start : shift + stop] = wrapped(
                 position[:, shift + start : shift + stop], period
@@ -122,21 +112,6 @@ def _positions(parts: Sequence[Chunk], time: float, period: float, threads: int)
     if period:
         return position, (0.0, 0.0, 0.0, period)
     return position, sorting.cube_between(bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0))
-
-
-def _moved_copy(chunk: Chunk, time: float, threads: int) -> Chunk:
-    """In the old order, and not wrapped: the old tree still serves."""
-    changing = [name for name in _CHANGING if getattr(chunk, name) is not None]
-    new = {name: np.empty_like(getattr(chunk, name)) for name in ("position", *changing)}
-
-    def move(span: tuple[int, int]) -> None:
-        old = chunk.position, chunk.velocity, chunk.acceleration
-        leapfrog.drift_positions(*old, time, *span, new["position"], 0, np.zeros((2, 3)))
-        for name in changing:
-            new[name][..., span[0] : span[1]] = getattr(chunk, name)[..., span[0] : span[1]]
-
-    parallel_map(move, ranges(len(chunk), threads), threads)
-    return Chunk(**(vars(chunk) | new))
 
 
 def sorted_copy(
@@ -163,45 +138,58 @@ def sorted_copy(
     old = own.arrays() | {"position": position}
     new = {name: np.empty((*array.shape[:-1], len(order)), array.dtype) for name, array in old.items()}
 
-    def reorder(span: tuple[int, int]) -> None:
-        """Row by row and unchecked, NumPy takes without a buffer."""
-        chosen, part = order[slice(*span)].astype(np.intp), slice(*span)
-        for name, source in old.items():
-            if source.ndim == 1:
-                source.take(chosen, out=new[name][part], mode="clip")
-            else:
-                for row, new_row in zip(source, new[name], strict=True):
-                    row.take(chosen, out=new_row[part], mode="clip")
+    arrays = [(_as_rows(old[name]), _as_rows(new[name])) for name in old]
+
+    def gather(span: tuple[int, int]) -> None:
+        for source, target in arrays:
+            reorder(source, order, *span, target)
         if arrived:
-            places = np.flatnonzero(chosen >= len(own))
+            places = span[0] + np.flatnonzero(order[slice(*span)] >= len(own))
             for name, source in arrived.arrays().items():
                 if name != "position":
-                    new[name][..., span[0] + places] = source[..., chosen[places] - len(own)]
+                    new[name][..., places] = source[..., order[places] - len(own)]
 
-    spans = ranges(
-        len(order), max(threads, 2), 32768
-    )  # also on one thread, so that `chosen` stays in the cache
-    parallel_map(reorder, spans, threads)
+    parallel_map(gather, ranges(len(order), threads), threads)
     return Chunk(**new, links=links)  # type: ignore[arg-type]
+
+
+def _as_rows(array: np.ndarray) -> np.ndarray:
+    """Its bits, so that one kernel serves all types of a size."""
+    return np.atleast_2d(array).view(f"u{array.itemsize}")
+
+
+def _changing(chunk: Chunk) -> Changing:
+    return Changing(
+        chunk.position, chunk.velocity, chunk.acceleration, chunk.potential, chunk.step, chunk.wanted
+    )
 
 
 def with_tree(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -> ChunkInStep:
     """Find a sorted chunk's active particles, and fit its tree."""
+    return _drifted(number, chunk, chunk, 0.0, parameters, info)
+
+
+def _drifted(
+    number: int, old: Chunk, chunk: Chunk, time: float, parameters: Parameters, info: StepInfo
+) -> ChunkInStep:
+    """Fill `chunk` from `old`, or complete its drift if the two are one. Then as `with_tree`."""
     threads, longest, scattering = info.threads, info.longest_active, parameters.scattering
     needs_velocity = parameters.finds_passes or bool(
         scattering and (scattering.thinned or not parameters.fixed_step)
     )
     velocity = np.empty((3, len(chunk)), np.float32) if needs_velocity else trees.NO_VELOCITY
+    ended = info.before.longest_active if time else 0.0
+    call = _changing(old), _changing(chunk), old is not chunk, chunk.kernel_size
+    how = Drift(time, info.now.top_step, ended, longest, info.mean_velocity)
 
-    def look(span: tuple[int, int]) -> tuple[np.ndarray, float]:
-        active, fastest = np.empty(span[1] - span[0], np.int32), 0.0
-        if needs_velocity:
-            fastest = leapfrog.relative_velocities(
-                chunk.velocity, chunk.kernel_size, info.mean_velocity, *span, velocity
-            )
-        return active[: leapfrog.list_active(chunk.step, longest, *span, active)], fastest
+    def move(span: tuple[int, int]) -> tuple[np.ndarray, float]:
+        active = np.empty(span[1] - span[0] + WIDTH, np.int32)
+        count, fastest = drift_particles(*call, how, *span, velocity, active)
+        return active[:count], fastest
 
-    found = parallel_map(look, ranges(len(chunk), threads), threads) or [(np.empty(0, np.int32), 0.0)]
+    found = parallel_map(move, ranges(len(chunk), threads), threads) or [(np.empty(0, np.int32), 0.0)]
+    if info.ends_all_steps:
+        chunk.step[:] = info.now.elapsed / TICKS % np.maximum(chunk.step, 1 / TICKS).astype(np.float64)
     tree = trees.fit(
         chunk,
         velocity,

@@ -9,7 +9,7 @@ from daskbody.engine.chunk import Chunk
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import moments
 from daskbody.kernels.building import find_groups
-from daskbody.kernels.tree import MOMENTS, OPENING, RADIUS, SKIP, SUPPORT, Tree
+from daskbody.kernels.tree import MOMENTS, OPENING, RADIUS, SUPPORT, Tree
 
 _LARGEST_IN_CUTS = 0.2
 _START = np.zeros(1, np.int64)
@@ -34,15 +34,12 @@ def bottom_up(links: np.ndarray, fit: Callable[[np.ndarray], None], threads: int
     """Fit ranges of nodes side by side, and then the few nodes whose children lie in a later one."""
 
     def fit_range(span: tuple[int, int]) -> np.ndarray:
-        nodes = np.arange(*span)
-        if span[1] == len(links):
-            fit(nodes)
-            return nodes[:0]
-        contained = links[span[0] : span[1], SKIP] <= span[1]
-        fit(nodes[contained])
-        return nodes[~contained]
+        nodes = np.empty(span[1] - span[0], np.int64)
+        contained = moments.list_contained(links, *span, nodes)
+        fit(nodes[:contained])
+        return nodes[contained:]
 
-    left = parallel_map(fit_range, ranges(len(links), threads, 2048), threads)
+    left = parallel_map(fit_range, ranges(len(links), threads, 4096), threads)
     if len(left) > 1:
         fit(np.concatenate(left))
 

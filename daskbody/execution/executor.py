@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
+import dask.local
 import dask.threaded
 from dask.task_spec import DataNode, TaskRef
 
@@ -43,6 +44,9 @@ class ThreadedExecutor:
     ) -> tuple[list[Persisted], list[Any]]:
         inputs = {key: DataNode(key, held.payload) for key, held in graph.inputs.items()}
         keys: list[Any] = [task.key for task in (*keep, *fetch)]
-        values = dask.threaded.get({**inputs, **graph.tasks}, keys, pool=self._pool)
+        if len({key[2:] for key in graph.tasks}) == 1:  # one chunk's tasks follow one another anyway
+            values = dask.local.get_sync({**inputs, **graph.tasks}, keys)
+        else:
+            values = dask.threaded.get({**inputs, **graph.tasks}, keys, pool=self._pool)
         held = [Persisted(key, value) for key, value in zip(keys[: len(keep)], values, strict=False)]
         return held, list(values[len(keep) :])

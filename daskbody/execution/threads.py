@@ -6,15 +6,13 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
-
-_LONGEST = 2**17  # of a range, so that the temporary arrays of its work stay small
 
 
 class _ThreadTime(threading.local):
@@ -24,10 +22,33 @@ class _ThreadTime(threading.local):
 _this_thread = _ThreadTime()
 
 
+class _Helpers:
+    """Threads that work only on idle cores. Plain queues wake them far sooner than futures would."""
+
+    def __init__(self, threads: int) -> None:
+        self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.cores: SimpleQueue[None] = SimpleQueue()  # the idle ones; all running tasks share them
+        for _ in range(threads):
+            self.cores.put(None)
+        for _ in range(threads - 1):
+            threading.Thread(target=self._serve, name="daskbody-kernel", daemon=True).start()
+
+    def _serve(self) -> None:
+        while True:
+            self.jobs.get()()
+
+    def take_core(self) -> bool:
+        """Without waiting."""
+        try:
+            self.cores.get_nowait()
+        except Empty:
+            return False
+        return True
+
+
 @functools.cache
-def _pool(threads: int, _process: int) -> tuple[ThreadPoolExecutor, threading.Semaphore]:
-    """Helpers, and a semaphore that they share with all running tasks: they work only on idle cores."""
-    return ThreadPoolExecutor(threads - 1, thread_name_prefix="daskbody-kernel"), threading.Semaphore(threads)
+def _helpers(threads: int, _process: int) -> _Helpers:
+    return _Helpers(threads)
 
 
 def threaded_seconds() -> float:
@@ -45,32 +66,38 @@ def parallel_map(function: Callable[[Piece], Result], pieces: Sequence[Piece], t
 
 
 def _with_helpers(function: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int) -> list[Result]:
-    pool, cores = _pool(threads, os.getpid())
-    results: list[Any] = [None] * len(pieces)
+    helpers, count = _helpers(threads, os.getpid()), len(pieces)
+    results: list[Any] = [None] * count
     errors: list[BaseException] = []
-    taken, finished, all_done = itertools.count(), itertools.count(1), threading.Event()
+    taken, finished, unfinished = itertools.count(), itertools.count(1), threading.Lock()
 
     def work() -> None:
-        while (piece := next(taken)) < len(pieces):
+        while (piece := next(taken)) < count:
             try:
                 results[piece] = None if errors else function(pieces[piece])
             except BaseException as error:
                 errors.append(error)
-            if next(finished) == len(pieces):
-                all_done.set()
+            if next(finished) == count:
+                unfinished.release()
+
+    job = [work]  # emptied at the end, so that a helper that comes late keeps no arrays alive
 
     def help_out() -> None:
-        with cores:
-            work()
+        if job:
+            helpers.cores.get()
+            for call in job[:]:
+                call()
+            helpers.cores.put(None)
 
-    has_core = cores.acquire(blocking=False)  # the caller never waits for another task's stage to end
-    helpers = [pool.submit(help_out) for _ in range(min(threads, len(pieces)) - 1)]
+    unfinished.acquire()
+    has_core = helpers.take_core()  # the caller never waits for another task's stage to end
+    for _ in range(min(threads, count) - 1):
+        helpers.jobs.put(help_out)
     work()
+    job.clear()
     if has_core:
-        cores.release()
-    all_done.wait()
-    for helper in helpers:
-        helper.cancel()
+        helpers.cores.put(None)
+    unfinished.acquire()
     if errors:
         raise errors[0]
     return results
@@ -94,8 +121,11 @@ def share_counter(work: Callable[[np.ndarray], Result], particles: int, threads:
 
 
 def ranges(length: int, threads: int, shortest: int = 16384) -> list[tuple[int, int]]:
-    """Pieces for work whose result does not depend on the cuts. They start at multiples of 16."""
-    pieces = max(min(max(threads, 16), length // shortest) if threads > 1 else 1, -(-length // _LONGEST))
+    """Pieces for work whose result does not depend on the cuts. They start at multiples of 16.
+
+    None is longer than four times `shortest`, so that the temporary arrays of its work stay in the cache.
+    """
+    pieces = max(min(2 * threads, length // shortest) if threads > 1 else 1, -(-length // (4 * shortest)))
     if pieces < 2:
         return [(0, length)] if length else []
     size = -(-length // (16 * pieces)) * 16

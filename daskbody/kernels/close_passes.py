@@ -11,7 +11,7 @@ import numpy as np
 
 from .field import dot
 from .jit import inline
-from .lanes import Lanes, estimate_rsqrt, maximum, where
+from .lanes import Lanes, convert, estimate_rsqrt, maximum, splat_register, view, where
 
 
 class PassLimits(NamedTuple):
@@ -28,6 +28,7 @@ NO_LIMITS = PassLimits(False, np.float32(0), np.float32(0), np.float32(1), np.fl
 TIDAL_ALONE = NO_LIMITS._replace(tidal=True)  # for sources without velocities
 _LARGE_NODE = np.float32(30)  # ordinary masses
 _STRICTEST_ORBIT = np.float32(16)
+_BEYOND, _LONGEST = np.float32(1.2), np.float32(1e6)
 
 
 @inline
@@ -39,6 +40,29 @@ def limits_for(mass: np.float32, limits: PassLimits) -> PassLimits:
     stricter = np.sqrt(mass / limits.ordinary_mass) if mass > limits.ordinary_mass else np.float32(1)
     orbit = limits.orbit * min(stricter, _STRICTEST_ORBIT)
     return PassLimits(limits.tidal, orbit, limits.flyby * stricter, limits.ordinary_mass, limits.negligible)
+
+
+@inline
+def horizon(tidal: np.float32, limits: PassLimits) -> np.float32:
+    """A time beyond the step that a tidal field of at least Σ m/r³ = `tidal` allows."""
+    return min(_BEYOND / np.sqrt(limits.orbit * tidal), _LONGEST)
+
+
+@inline
+def swing_radius2(mass: np.float32, time: np.float32, limits: PassLimits) -> Lanes:
+    """Somewhat more than the squared distance within which an orbit about `mass` needs a step below `time`.
+
+    That is a power of 2/3, and a float's bits are nearly its logarithm.
+    """
+    bits = convert(view(splat_register(limits.orbit * mass * time * time), np.int32), np.float32)
+    return view(convert(bits * (2 / 3) + 2**23 * (127 / 3 + 0.4), np.int32), np.float32)
+
+
+@inline
+def may_limit(d: Lanes, g: Lanes, r2: Lanes, time: np.float32, swing2: Lanes, limits: PassLimits) -> Lanes:
+    """Whether `pair_rate` may be above 1/`time`. It costs a third as much, and few pairs pass."""
+    lead = limits.flyby * time
+    return r2 + time * dot(g, (d[0] - lead * g[0], d[1] - lead * g[1], d[2] - lead * g[2])) < swing2
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .close_passes import PassLimits, pair_rate, pair_terms
+from .close_passes import PassLimits, may_limit, pair_rate, pair_terms
 from .field import PAIR_RATE, Target, add_sums, aligned, separation, squared
 from .jit import inline
 from .lane_type import REGISTER, WIDTH
@@ -38,15 +38,16 @@ _MASS, _SUPPORT, _VELOCITY, _BLOCK = (k * REGISTER for k in (3, 4, 5, 8))  # in 
 
 class Blocks(NamedTuple):
     values: np.ndarray  # float32; a lane without a particle is massless and far away, and its support is NaN
-    scratch: np.ndarray  # float32: four registers for each listed block, from one loop to the next
+    inverse: np.ndarray  # float32: 1/r for each listed block, from one loop to the next
     first: np.ndarray  # int32, by block: its first particle
     listed: np.ndarray  # int32: the blocks that one target sums
     close: np.ndarray  # int32: those of them with a close pair
+    passing: np.ndarray  # int32: and those with a pair that may limit its step
 
 
 def new_blocks() -> Blocks:
     return Blocks(
-        aligned(_BLOCKS * _BLOCK), aligned(_BLOCKS * 4 * REGISTER), *np.empty((3, _BLOCKS + WIDTH), np.int32)
+        aligned(_BLOCKS * _BLOCK), aligned(_BLOCKS * REGISTER), *np.empty((4, _BLOCKS + WIDTH), np.int32)
     )
 
 
@@ -104,22 +105,6 @@ def _terms(values: np.ndarray, at: int, d: Lanes, r2: Lanes, target: Target, lim
 
 
 @inline
-def _keep(scratch: np.ndarray, k: int, vector: Lanes) -> None:
-    for axis in range(3):
-        store(scratch, (4 * k + axis) * REGISTER, vector[axis])
-
-
-@inline
-def _kept(scratch: np.ndarray, k: int) -> Lanes:
-    at = 4 * k * REGISTER
-    return (
-        load_register(scratch, at),
-        load_register(scratch, at + REGISTER),
-        load_register(scratch, at + 2 * REGISTER),
-    )
-
-
-@inline
 def heaviest_in(blocks: Blocks, length: int) -> np.float32:
     heaviest = splat_register(np.float32(0))
     for block in range(length):
@@ -135,42 +120,44 @@ def add_particles(
     close2: float,
     target: Target,
     limits: PassLimits,
+    ahead: tuple[np.float32, Lanes],
     field: np.ndarray,
     split: Split | None,
 ) -> None:
-    """Add the listed blocks. No pair with r² above `close2` is softened."""
-    values, scratch, close_blocks = blocks.values, blocks.scratch, 0
+    """Add the listed blocks. No pair with r² above `close2` is softened. `ahead` is for `may_limit`."""
+    values, close_blocks, passing = blocks.values, 0, 0
     rates = zero = splat_register(np.float32(0))
     sums = zero, zero, zero, zero
     for k in range(listed):
-        d = separation(values, np.int64(blocks.listed[k]) * _BLOCK, REGISTER, target.place)
+        block = blocks.listed[k]
+        at = np.int64(block) * _BLOCK
+        d = separation(values, at, REGISTER, target.place)
         r2 = squared(d)
-        _keep(scratch, k, d)
-        store(scratch, (4 * k + 3) * REGISTER, where(r2 <= close2, 0.0, rsqrt(r2)))
-        blocks.close[np.uint64(close_blocks)] = blocks.listed[k]
+        store(blocks.inverse, k * REGISTER, where(r2 <= close2, 0.0, rsqrt(r2)))
+        blocks.close[np.uint64(close_blocks)] = block
         close_blocks += count(r2 <= close2) > 0
-    passing = listed if split is None else 0  # the blocks in which close passes are looked for
+        if limits.orbit > 0:
+            g = separation(values, at + _VELOCITY, REGISTER, target.velocity)
+            limiting = may_limit(d, g, r2, ahead[0], ahead[1], limits) & (r2 > close2)
+            if split is not None:
+                limiting &= may_pass(r2, split)
+            blocks.passing[np.uint64(passing)] = block
+            passing += count(limiting) > 0
     for k in range(listed):
-        d, inverse = _kept(scratch, k), load_register(scratch, (4 * k + 3) * REGISTER)
-        mass = load_register(values, np.int64(blocks.listed[k]) * _BLOCK + _MASS)
+        at, inverse = np.int64(blocks.listed[k]) * _BLOCK, load_register(blocks.inverse, k * REGISTER)
+        d, mass = separation(values, at, REGISTER, target.place), load_register(values, at + _MASS)
         if split is None:
             sums = _added(sums, d, mass * inverse, mass * inverse * (inverse * inverse))
         else:
             depth, pull = point_terms(squared(d), inverse, split)
             sums = _added(sums, d, mass * depth, mass * pull)
-            _keep(scratch, passing, d)
-            store(scratch, (4 * passing + 3) * REGISTER, inverse)
-            blocks.listed[passing] = blocks.listed[k]
-            passing += count(may_pass(squared(d), split)) > 0
 
-    if limits.orbit > 0:
-        for k in range(passing):
-            d, far = _kept(scratch, k), load_register(scratch, (4 * k + 3) * REGISTER) > 0
-            at = np.int64(blocks.listed[k]) * _BLOCK
-            _keep(scratch, k, _terms(values, at, d, where(far, squared(d), np.nan), target, limits))
-        for k in range(passing):
-            lead, flyby, orbit = _kept(scratch, k)
-            rates = maximum(pair_rate(lead, flyby, orbit), rates)
+    for k in range(passing):
+        at = np.int64(blocks.passing[k]) * _BLOCK
+        d = separation(values, at, REGISTER, target.place)
+        r2 = squared(d)
+        lead, flyby, orbit = _terms(values, at, d, where(r2 > close2, r2, np.nan), target, limits)
+        rates = maximum(pair_rate(lead, flyby, orbit), rates)
 
     for k in range(close_blocks):
         at, first = np.int64(blocks.close[k]) * _BLOCK, np.int64(blocks.first[blocks.close[k]])

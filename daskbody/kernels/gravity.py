@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import multipoles
-from .close_passes import PassLimits, limits_for, node_flyby, node_rate, orbit_rate
+from .close_passes import PassLimits, horizon, limits_for, node_flyby, node_rate, orbit_rate, swing_radius2
 from .counter import fetch_and_increment
 from .direct import MOST_LEAVES, Blocks, add_particles, copy_leaf, heaviest_in, new_blocks
-from .field import DEFLECTION, NODE_RATE, Target, separation, squared
+from .field import DEFLECTION, NODE_RATE, TIDAL, Target, separation, squared
 from .jit import inline, kernel
 from .lane_type import REGISTER, WIDTH
 from .lanes import (
@@ -26,7 +26,15 @@ from .lanes import (
     splat_register,
     store,
 )
-from .multipoles import LIST_SIZE, ROW, NodeList, add_far_nodes, add_near_leaves, new_node_list
+from .multipoles import (
+    LIST_SIZE,
+    ROW,
+    NodeList,
+    add_far_nodes,
+    add_leaves_to_step_rule,
+    add_near_leaves,
+    new_node_list,
+)
 from .short_range import Split
 from .shuffles import append, gather_column, gather_columns
 from .taylor_series import add_series, expand, new_series
@@ -241,10 +249,10 @@ def _sum_far(
 @inline
 def _complete_leaves(
     tree: Tree, group: _Group, length: int, limits: PassLimits, work: Workspace
-) -> tuple[np.float32, np.float32]:
-    """Returns the largest support in the listed leaves, and the largest particle mass."""
+) -> tuple[np.float32, np.float32, bool]:
+    """Returns the listed leaves' largest support and particle mass, and whether any one's flyby matters."""
     leaves = work.near
-    widest = splat_register(np.float32(0))
+    widest = flyby = splat_register(np.float32(0))
     _fetch_multipoles(tree, leaves, length)
     for at in range(0, length, REGISTER):
         radius, opening, support = _fetch_motion(tree, leaves, at, group, limits)
@@ -254,6 +262,7 @@ def _complete_leaves(
         store(leaves.labels, multipoles.FIRST + at, first)
         store(leaves.labels, multipoles.STOP + at, first + inside)
         widest = maximum(support, widest)
+        flyby = maximum(load_register(leaves.values, multipoles.FLYBY + at), flyby)
     block = 0
     for k in range(length):
         first_particle, stop = leaves.labels[multipoles.FIRST + k], leaves.labels[multipoles.STOP + k]
@@ -262,7 +271,7 @@ def _complete_leaves(
             tree, np.int64(first_particle), np.int64(stop), group.box[0], limits, work.blocks, block
         )
     leaves.labels[multipoles.BLOCK + length] = block
-    return largest(widest), heaviest_in(work.blocks, block)
+    return largest(widest), heaviest_in(work.blocks, block), largest(flyby) > 0
 
 
 @inline
@@ -278,18 +287,24 @@ def _sum_near(
     split: Split | None,
 ) -> int:
     """Returns the number of interactions with particles."""
-    widest, partner_mass = _complete_leaves(tree, group, length, limits, work)
+    widest, partner_mass, flybys = _complete_leaves(tree, group, length, limits, work)
     first_block, blocks, particles = work.near.labels[multipoles.BLOCK :], work.blocks, 0
     for k in range(len(group.members)):
         target, listed = _target(home, group.members[k], own, group), 0
-        for at in range(add_near_leaves(work.near, length, target, limits, work.opened, field[k], split)):
+        opened = add_near_leaves(work.near, length, target, work.opened, field[k], split)
+        if limits.tidal:
+            add_leaves_to_step_rule(work.near, length, target, flybys, limits, field[k])
+        for at in range(opened):
             leaf = np.uint64(work.opened[at])
             if leaf < length:
-                blocks.listed[listed], blocks.listed[listed + 1] = first_block[leaf], first_block[leaf] + 1
-                listed += first_block[leaf + np.uint64(1)] - first_block[leaf]
+                block = first_block[leaf]
+                blocks.listed[np.uint64(listed)], blocks.listed[np.uint64(listed + 1)] = block, block + 1
+                listed += first_block[leaf + np.uint64(1)] - block
         close = np.float32(1.001) * max(widest, target.support) + _EXACT * group.nearest
         own_limits = limits_for(max(target.mass, partner_mass), limits)
-        add_particles(tree, blocks, listed, close * close, target, own_limits, field[k], split)
+        time = horizon(field[k, TIDAL], limits)
+        ahead = time, swing_radius2(target.mass + partner_mass, time, own_limits)
+        add_particles(tree, blocks, listed, close * close, target, own_limits, ahead, field[k], split)
         deflection = (target.mass + partner_mass) / (target.support * group.speed2)
         field[k, DEFLECTION] = deflection if deflection > field[k, DEFLECTION] else field[k, DEFLECTION]
         particles += listed * REGISTER

@@ -124,6 +124,21 @@ def _set_opening(tree: Tree, node: int, opening_angle: float, total_mass: float,
 
 
 @kernel
+def list_contained(links: np.ndarray, start: int, stop: int, nodes: np.ndarray) -> int:
+    """List a range of nodes: first those whose children are all in it, which it counts, then the others."""
+    contained = 0
+    for node in range(start, stop):
+        nodes[contained] = node
+        contained += links[node, SKIP] <= stop
+    node = start
+    for k in range(contained, stop - start):  # the ancestors of `stop`
+        while links[node, SKIP] <= stop:
+            node = links[node, SKIP]
+        nodes[k], node = node, node + 1
+    return contained
+
+
+@kernel
 def fit_moments(
     tree: Tree, nodes: np.ndarray, opening_angle: float, total_mass: float, margins: np.ndarray
 ) -> None:

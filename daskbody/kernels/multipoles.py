@@ -121,7 +121,6 @@ def add_near_leaves(
     leaves: NodeList,
     length: int,
     target: Target,
-    limits: PassLimits,
     opened: np.ndarray,
     field: np.ndarray,
     split: Split | None,
@@ -137,14 +136,12 @@ def add_near_leaves(
             near |= r2 >= split.cut * split.cut
         store(rows, INVERSE + at, where(near, 0.0, rough_rsqrt(r2)))
     _add_multipoles(rows, length, target, field, split)
-    if limits.tidal:
-        _add_leaves_to_step_rule(leaves, length, target, limits, field)
     return found
 
 
 @inline
-def _add_leaves_to_step_rule(
-    leaves: NodeList, length: int, target: Target, limits: PassLimits, field: np.ndarray
+def add_leaves_to_step_rule(
+    leaves: NodeList, length: int, target: Target, flybys: bool, limits: PassLimits, field: np.ndarray
 ) -> None:
     """Each leaf counts for the tidal field as a cloud, but the one that has the target's own mass in it."""
     rows, softened2 = leaves.values, np.float32(0.2) * target.support * target.support
@@ -158,9 +155,10 @@ def _add_leaves_to_step_rule(
         )
         tidal += load_register(rows, MASS + at) * smooth * (smooth * smooth)
         change += _tidal_change(rows, at, d, g, where(r2 > least2, smooth, 0.0))
-        inverse = load_register(rows, INVERSE + at)
+        closest = maximum(load_register(rows, INVERSE + at), closest)
+    for at in range(0, length if flybys else 0, REGISTER):
+        g, inverse = separation(rows, VELOCITY + at, ROW, target.velocity), load_register(rows, INVERSE + at)
         rate = maximum(node_rate(g, inverse, load_register(rows, FLYBY + at)), rate)
-        closest = maximum(inverse, closest)
     field[TIDAL] += total(tidal)
     field[TIDAL_CHANGE] -= 3 * total(change)
     field[NODE_RATE] = max(field[NODE_RATE], largest(rate), orbit_rate(target.mass, largest(closest), limits))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine_rig import NO_GRAVITY, begin, by_id, distances, evolve, hernquist_positions
+from engine_rig import NO_GRAVITY, begin, by_id, distances, evolve, hernquist_positions, limiting_speeds
 
 from daskbody import config
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
@@ -44,11 +44,13 @@ def test_a_channel_limits_steps_by_the_lighter_mass_and_the_other_species_speeds
     _, state = begin(*arrays, species=species, chunks=chunks, scattering=scattering, time=time, **BOX)
     size = by_id(state)["kernel_size"].astype(float)
     partners = (species[:, None] != species) & (distances(arrays[0], 10) < size[:, None] + size)
-    fastest = np.where(partners, distances(arrays[1]), 0).max(axis=1)
+    fastest = limiting_speeds(arrays[1], arrays[2], partners)
     expected = 0.04 * size**3 / (1e7 * SELF_OVERLAP * CM2_PER_G * fastest * KM_PER_S)
-    ratio = by_id(state)["wanted"] / expected
+    plain, with_floor = by_id(state)["wanted"] / expected
     # In the first step, ghosts have kernel sizes that may be too large, and so more of them count.
-    assert ratio.max() < 1.001 and np.quantile(ratio, 0 if chunks == 1 else 0.3) > 0.999
+    assert plain.max() < 1.001 and np.quantile(abs(with_floor - 1), 1 if chunks == 1 else 0.5) < (
+        0.001 if chunks == 1 else 0.05
+    )
 
 
 @pytest.mark.parametrize(("heavy", "chunks"), [(150, 1), (150, 3), (1200, 3)])
@@ -107,7 +109,7 @@ def test_books_balance_with_channels_reactions_and_dissipation_in_chunks_and_isl
     def with_islands(state, clock, longest):
         """Also where they would not pay."""
         length = clock.longest_active * clock.top_step / 4
-        if state.parent or not state.wanted.shortest < length <= longest:
+        if state.parent or not (state.wanted.shortest or np.inf) < length <= longest:
             return choose(state, clock, longest)
         return slow_step.SlowStep(length, islands=2)
 

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from engine_rig import NO_GRAVITY, begin, by_id, distances, hernquist_positions, overlap_integral
+from engine_rig import (
+    NO_GRAVITY,
+    begin,
+    by_id,
+    distances,
+    hernquist_positions,
+    limiting_speeds,
+    overlap_integral,
+)
 
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.engine import stages, step
@@ -171,11 +179,11 @@ def test_the_first_step_obeys_the_scattering_limit_over_all_partners(chunks, per
     now = by_id(clumpy(periodic, chunks, "sampled")[1])
     size = now["kernel_size"].astype(float)
     partners = (distances(now["position"], 20 * periodic) < size[:, None] + size) & SCATTERS
-    fastest = np.where(partners, distances(now["velocity"]), 0).max(axis=1)[SCATTERS] * KM_PER_S
+    fastest = limiting_speeds(now["velocity"], MASS, partners & SCATTERS[:, None])[:, SCATTERS] * KM_PER_S
     limit = 0.04 * size[SCATTERS] ** 3 / (MASS[SCATTERS] * SELF_OVERLAP * SIGMA * CM2_PER_G * fastest)
-    ratio = now["wanted"][SCATTERS] / limit
-    assert ratio.max() < 1 + 1e-5
-    assert np.count_nonzero(ratio > 1 - 1e-5) > 10  # and it is the limit that binds
+    plain, with_floor = now["wanted"][SCATTERS] / limit
+    assert plain.max() < 1 + 1e-5
+    assert np.count_nonzero(abs(with_floor - 1) < 1e-4) > 10  # and it is the limit that binds
 
 
 def test_coincident_particles_get_a_kernel_of_finite_size():

@@ -8,6 +8,7 @@ from engine_rig import begin, by_id, direct_energy, evolve, plummer
 from scipy.integrate import solve_ivp
 
 from daskbody.core.constants import KM_PER_S, G
+from daskbody.engine.scattering import deflected
 from daskbody.engine.timeline import Clock
 
 
@@ -106,6 +107,31 @@ def test_a_small_halo_keeps_its_energy_through_close_passes(case):
     assert sum(direct_energy(position, velocity, mass, softening)) == pytest.approx(
         sum(before), abs=2e-4 * before[0]
     )
+
+
+def test_a_core_whose_steps_scattering_limits_keeps_its_energy():
+    """For eight dynamical times. One seed has a noise of 4e-5, and a limit that lags loses 2e-4."""
+    drifts, scattering = [], {"model": "frequent", "sigma_transfer": "1 cm^2/g"}
+    for seed in range(2):
+        position, velocity = plummer(np.random.default_rng(seed), 1000, 1e9, 0.04)
+        before = direct_energy(position, velocity, 1e6, 0.01)
+        after = simulated(position, velocity, 1e6, [9.5e-4], scattering=scattering)[:2]
+        drifts.append((sum(direct_energy(*after, 1e6, 0.01)) - sum(before)) / before[0])
+    assert abs(np.mean(drifts)) < 1.2e-4
+
+
+@pytest.mark.parametrize("looks_again", [True, False])
+def test_steps_foresee_the_passes_of_the_velocities_after_scattering(looks_again, monkeypatch):
+    if not looks_again:
+        monkeypatch.setattr(deflected, "least_deflection", lambda *_: np.inf)
+    start = plummer(np.random.default_rng(1), 1000, 1e9, 0.04)
+    scattering = {"model": "rare", "sigma_total": "0.3 cm^2/g", "step_accuracy": 0.1}
+    position, velocity, state = simulated(*start, 1e6, [4e-6], 0.001, scattering=scattering)
+    needed = by_id(simulated(position, velocity, 1e6, [], 0.001)[2])["wanted"]
+    scattered = np.linalg.norm(velocity - start[1], axis=1) > 50
+    too_long = np.mean((by_id(state)["wanted"] > 1.05 * needed)[scattered])
+    assert scattered.sum() > 30
+    assert too_long < 0.03 if looks_again else too_long > 0.1
 
 
 def test_tracers_that_fly_past_a_heavy_body_feel_its_impulse():

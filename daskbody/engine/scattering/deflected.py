@@ -14,6 +14,7 @@ from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import leapfrog
+from daskbody.kernels.drift import relative_velocities
 from daskbody.physics.timestep import least_deflection
 
 
@@ -24,7 +25,7 @@ def look_ahead_again(own: ChunkInStep, parameters: Parameters, info: StepInfo) -
         return
     velocity = np.empty_like(old.velocity)
     parallel_map(
-        lambda span: leapfrog.relative_velocities(
+        lambda span: relative_velocities(
             chunk.velocity, chunk.kernel_size, info.mean_velocity, *span, velocity
         ),
         ranges(len(chunk), threads),

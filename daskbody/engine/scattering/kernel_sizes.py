@@ -17,12 +17,14 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
+from daskbody.engine.timeline import TICKS
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels import neighbours
 from daskbody.kernels.export import KERNEL_GROWTH
 from daskbody.kernels.tree import Tree
 
 _CROSSED = 0.3  # of its kernel: a particle is due whenever a block of time ends in which it goes so far
+_OLDEST = 4  # top steps, after which all are due; and so they are at an output
 _TYPICAL = 0.3  # of the highest speed: the least that counts, since its neighbours move too
 
 
@@ -79,10 +81,16 @@ def due(own: ChunkInStep, members: np.ndarray, time: float, info: StepInfo) -> n
 def refresh(
     own: ChunkInStep, scatterers: np.ndarray, ghosts: Ghosts | None, parameters: Parameters, info: StepInfo
 ) -> None:
-    """New sizes for those of the active `scatterers` that are due. All are, at the end of a top step."""
-    chunk, targets = own.chunk, scatterers
-    if info.parent or not (info.now.synchronised or info.ends_all_steps):
-        targets = due(own, scatterers, info.now.longest_active * info.now.top_step, info)
+    """New sizes for those of the active `scatterers` that are due."""
+    chunk, targets, now = own.chunk, scatterers, info.now
+    if info.parent or not (now.synchronised or info.ends_all_steps):
+        targets = due(own, scatterers, now.longest_active * now.top_step, info)
+    elif (
+        now.elapsed % (_OLDEST * TICKS)
+        and own.tree.velocity.size
+        and not (now.at_output or info.ends_all_steps)
+    ):
+        targets = due(own, scatterers, (now.elapsed & -now.elapsed) / TICKS * now.top_step, info)
     if chunk.outer_density is not None:
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     if not len(targets):

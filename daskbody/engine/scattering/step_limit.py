@@ -83,7 +83,6 @@ def _limit_side(
     assert parameters.scattering is not None
     chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
     highest_rate, neighbours = ceiling.between(0.0, 2 * fastest), parameters.scattering.neighbours
-    longest = info.parent.duration if info.parent else parameters.longest_step
 
     def at_risk(span: tuple[int, int]) -> np.ndarray:
         members = scatterers[slice(*span)].astype(np.intp)
@@ -92,7 +91,7 @@ def _limit_side(
         if not parameters.gravity and parameters.longest_step == np.inf:
             chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, 2 * fastest))
         shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy) / _MARGIN
-        allowed = np.minimum(chunk.wanted[members], longest)
+        allowed = _longest_possible(chunk.wanted[members], parameters, info)
         risky = np.flatnonzero(shortest < allowed)
         speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
         share = ceiling.between(0.0, np.maximum(fastest + speed, _OF_FASTEST * fastest)) / highest_rate
@@ -120,6 +119,18 @@ def _limit_side(
         chunk.wanted[members] = np.minimum(chunk.wanted[members], step)
 
     parallel_map(limit, ranges(len(targets), info.threads, 4096), info.threads)
+
+
+def _longest_possible(wanted: np.ndarray, parameters: Parameters, info: StepInfo) -> np.ndarray:
+    """The next steps if scattering does not limit them. They are known, unless a new top step is chosen."""
+    now = info.now
+    chosen_anew = (
+        now.synchronised and not info.parent and (parameters.expansion or parameters.periodic_gravity)
+    )
+    if now.at_output or info.ends_all_steps or chosen_anew:
+        return np.minimum(wanted, info.parent.duration if info.parent else parameters.longest_step)
+    _, exponent = np.frexp(np.minimum(wanted / np.float64(now.top_step), now.longest_active))
+    return np.ldexp(now.top_step / 2, exponent)
 
 
 def _dispersion(measured: np.ndarray) -> np.ndarray:
