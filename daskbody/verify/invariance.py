@@ -38,7 +38,7 @@ VARIANTS = (
     Variant("block steps", block_steps=True),
 )
 # With these, the scattering limit on the step falls below STEP for about half of the particles.
-MIXING_ACCURACY = {"frequent": 0.013, "rare": 0.026}
+MIXING_ACCURACY = {"frequent": 0.0165, "rare": 0.033}
 
 
 @dataclass(frozen=True)
