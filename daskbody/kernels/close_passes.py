@@ -11,7 +11,7 @@ import numpy as np
 
 from .field import dot
 from .jit import inline
-from .lanes import Lanes, convert, estimate_rsqrt, maximum, splat_register, view, where
+from .lanes import Lanes, convert, estimate_rsqrt, maximum, splat_register, sqrt, view, where
 
 
 class PassLimits(NamedTuple):
@@ -28,6 +28,7 @@ NO_LIMITS = PassLimits(False, np.float32(0), np.float32(0), np.float32(1), np.fl
 TIDAL_ALONE = NO_LIMITS._replace(tidal=True)  # for sources without velocities
 _LARGE_NODE = np.float32(30)  # ordinary masses
 _STRICTEST_ORBIT = np.float32(16)
+_ITERATIONS = 4
 _BEYOND, _LONGEST = np.float32(1.2), np.float32(1e6)
 
 
@@ -60,33 +61,28 @@ def swing_radius2(mass: np.float32, time: np.float32, limits: PassLimits) -> Lan
 
 @inline
 def may_limit(d: Lanes, g: Lanes, r2: Lanes, time: np.float32, swing2: Lanes, limits: PassLimits) -> Lanes:
-    """Whether `pair_rate` may be above 1/`time`. It costs a third as much, and few pairs pass."""
+    """Whether `pair_rate` may be above 1/`time`. It costs far less, and few pairs pass."""
     lead = limits.flyby * time
     return r2 + time * dot(g, (d[0] - lead * g[0], d[1] - lead * g[1], d[2] - lead * g[2])) < swing2
 
 
 @inline
-def pair_terms(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits: PassLimits) -> Lanes:
-    """For `pair_rate`. `mass` is M, that of both particles, and g is the rate of change of d."""
-    inverse = estimate_rsqrt(r2 + 0.5 * support * support)
-    inverse2 = inverse * inverse
-    return (
-        (-0.5 * dot(d, g)) * inverse2,
-        (limits.flyby * dot(g, g)) * inverse2,
-        (limits.orbit * mass * inverse) * inverse2,
-    )
-
-
-@inline
-def pair_rate(lead: Lanes, flyby: Lanes, orbit: Lanes) -> Lanes:
+def pair_rate(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits: PassLimits) -> Lanes:
     """Solves s² = (K² g² + G M/(c² s)) Δt² for 1/Δt. The first term limits a flyby, the second an orbit.
 
-    s² = |d + g Δt/2|² + support²/2 is the pair's softened distance in the middle of the step. The 1/s is
-    taken to first order in Δt.
+    s² = |d + g Δt/2|² + support²/2 is the pair's softened distance in the middle of the step, and `mass` is
+    M, that of both particles. For a given 1/s the equation is a quadratic, and 1/s follows by iteration. It
+    must be good to a per cent: the errors of shortening and of lengthening are large, and only cancel.
     """
-    square = lead * lead + (flyby + orbit)
-    scale = estimate_rsqrt(square)
-    return lead + scale * (square + (0.5 * lead * orbit) * scale)
+    inverse = estimate_rsqrt(r2 + 0.5 * support * support)
+    inverse2 = inverse * inverse
+    lead, passing = (-0.5 * dot(d, g)) * inverse2, dot(g, g) * inverse2
+    flyby, at_start = limits.flyby * passing, (limits.orbit * mass * inverse) * inverse2
+    orbit = rate = at_start
+    for _ in range(_ITERATIONS):
+        rate = lead + sqrt(lead * lead + (flyby + orbit))
+        orbit = at_start * rate * estimate_rsqrt(flyby + 0.25 * passing + orbit)
+    return rate
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .close_passes import PassLimits, may_limit, pair_rate, pair_terms
+from .close_passes import PassLimits, may_limit, pair_rate
 from .field import PAIR_RATE, Target, add_sums, aligned, separation, squared
 from .jit import inline
 from .lane_type import REGISTER, WIDTH
@@ -97,11 +97,11 @@ def _added(sums: Lanes, d: Lanes, depth: Lanes, pull: Lanes) -> Lanes:
 
 
 @inline
-def _terms(values: np.ndarray, at: int, d: Lanes, r2: Lanes, target: Target, limits: PassLimits) -> Lanes:
-    """Those of `pair_terms` for one block. An r² of NaN does not count."""
+def _rate(values: np.ndarray, at: int, d: Lanes, r2: Lanes, target: Target, limits: PassLimits) -> Lanes:
+    """That of `pair_rate` for one block. An r² of NaN does not count."""
     g, mass = separation(values, at + _VELOCITY, REGISTER, target.velocity), load_register(values, at + _MASS)
     support = maximum(target.support, load_register(values, at + _SUPPORT))
-    return pair_terms(d, g, r2, mass + target.mass, support, limits)
+    return pair_rate(d, g, r2, mass + target.mass, support, limits)
 
 
 @inline
@@ -156,8 +156,7 @@ def add_particles(
         at = np.int64(blocks.passing[k]) * _BLOCK
         d = separation(values, at, REGISTER, target.place)
         r2 = squared(d)
-        lead, flyby, orbit = _terms(values, at, d, where(r2 > close2, r2, np.nan), target, limits)
-        rates = maximum(pair_rate(lead, flyby, orbit), rates)
+        rates = maximum(_rate(values, at, d, where(r2 > close2, r2, np.nan), target, limits), rates)
 
     for k in range(close_blocks):
         at, first = np.int64(blocks.close[k]) * _BLOCK, np.int64(blocks.first[blocks.close[k]])
@@ -177,7 +176,6 @@ def add_particles(
                 depth, pull = depth - mass * mesh_depth, pull - mass * mesh_pull
             sums = _added(sums, d, where(close, depth, 0.0), where(close, pull, 0.0))
             if limits.orbit > 0:
-                lead, flyby, orbit = _terms(values, at, d, where(close, r2, np.nan), target, limits)
-                rates = maximum(pair_rate(lead, flyby, orbit), rates)
+                rates = maximum(_rate(values, at, d, where(close, r2, np.nan), target, limits), rates)
     add_sums(field, sums)
     field[PAIR_RATE] = max(field[PAIR_RATE], largest(rates))
