@@ -1,0 +1,57 @@
+"""Remake the table and the figure of docs/collapse.md."""
+
+import argparse
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pandas as pd
+
+import daskbody
+from reproduce.collapse import runs
+
+TABLES = Path(__file__).parent / "tables"
+
+
+def _run_each(patterns: list[str], stores: Path, tables: Path, threads: int | None) -> None:
+    """Seed by seed, so that the variants can be compared early. Finished runs are skipped."""
+    for seed in range(1, max(variant.seeds for variant in runs.VARIANTS) + 1):
+        for variant in runs.VARIANTS:
+            name = f"{variant.name.replace(', ', '-').replace(' ', '-')}-seed-{seed}"
+            wanted = seed <= variant.seeds and any(fnmatch(variant.name, pattern) for pattern in patterns)
+            if not wanted or (variant.name, seed) in _read(tables).index:
+                continue
+            run = runs.finish(variant, seed, stores / f"{name}.zarr", threads)
+            series = daskbody.open(stores / f"{name}.zarr", group="series")
+            if variant is runs.DEEP:
+                series.to_dataframe().to_csv(tables / "deep.csv", float_format="%.6g")
+            row = pd.DataFrame([{"variant": variant.name, "seed": seed, **runs.reduce(run, series)}])
+            path = tables / "runs.csv"
+            row.to_csv(path, mode="a", header=not path.exists(), index=False, float_format="%.4g")
+
+
+def _read(tables: Path) -> pd.DataFrame:
+    path = tables / "runs.csv"
+    return pd.read_csv(path, index_col=["variant", "seed"]) if path.exists() else pd.DataFrame()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m reproduce.collapse", description=__doc__)
+    parser.add_argument("action", choices=["run", "page"], help="run: those not in tables/runs.csv")
+    parser.add_argument("names", nargs="*", default=["*"], help="variants, as patterns such as '1e4*'")
+    parser.add_argument("--stores", type=Path, default=Path("scratch"), help="default: scratch")
+    parser.add_argument("--tables", type=Path, default=TABLES)
+    parser.add_argument("--threads", type=int, help="default: all cores")
+    options = parser.parse_intermixed_args()
+    if options.action == "run":
+        for folder in (options.stores, options.tables):
+            folder.mkdir(parents=True, exist_ok=True)
+        _run_each(options.names, options.stores, options.tables, options.threads)
+    else:
+        from reproduce.collapse import page
+
+        page.show_table(_read(options.tables))
+        page.draw(pd.read_csv(options.tables / "deep.csv"), TABLES.parents[2] / "docs/figures/collapse.png")
+
+
+if __name__ == "__main__":
+    main()
