@@ -1,8 +1,8 @@
 """The commands of scaling.py that replay recorded runs: a check against the clock, and two projections."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from unittest.mock import patch
 
 import numpy as np
@@ -14,6 +14,7 @@ from scaling_problems import TWO_FULL_STEPS, begin, halo, load_kernels, local_wo
 
 from daskbody.config import Config
 from daskbody.engine.islands import slow_step
+from daskbody.engine.scattering import blocks
 from daskbody.execution.executor import ThreadedExecutor
 
 CORES = 64
@@ -46,12 +47,17 @@ def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
     project(halo, particles, 10**9, nodes)
 
 
-def choosing_steps_as_for(factor: float) -> AbstractContextManager:
+@contextmanager
+def choosing_steps_as_for(factor: float) -> Iterator[None]:
     """The engine weighs a graph's fixed cost against its particles' work. It shall do so as at full size."""
     costs = {
         name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK", "_PARTICLES_PER_CORE")
     }
-    return patch.multiple(slow_step, **costs)
+    with (
+        patch.multiple(slow_step, **costs),
+        patch.object(blocks, "_FEWEST_PAIRS", blocks._FEWEST_PAIRS / factor ** (2 / 3)),
+    ):
+        yield
 
 
 def project(problem: Callable[[int], Config], recorded: int, particles: int, nodes: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from daskbody.core.batch import Batch
 from daskbody.engine.counters import StepOutcome
 from daskbody.engine.parameters import Parameters
+from daskbody.execution import arrays as threaded
 
 
 @dataclass(frozen=True)
@@ -112,17 +113,20 @@ def from_arrays(arrays: dict[str, np.ndarray]) -> Chunk:
     return Chunk(**particles, links=arrays["links"].T.copy(), work_since_sort=int(arrays["wear"][0]))
 
 
-def select(chunk: Chunk, chosen: np.ndarray) -> Chunk:
+def select(chunk: Chunk, chosen: np.ndarray, threads: int = 1) -> Chunk:
     """An unsorted chunk of the listed particles."""
-    return Chunk(**{name: array.take(chosen, axis=-1) for name, array in chunk.arrays().items()})
+    arrays: dict[str, Any] = {
+        name: threaded.take(array, chosen, threads) for name, array in chunk.arrays().items()
+    }
+    return Chunk(**arrays)
 
 
-def concatenate(parts: Sequence[Chunk]) -> Chunk:
+def concatenate(parts: Sequence[Chunk], threads: int = 1) -> Chunk:
     """An unsorted chunk of them all. A single part is not copied."""
     if len(parts) == 1:
         return parts[0]
     names = parts[0].arrays()
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in names
+        name: threaded.concatenate([getattr(part, name) for part in parts], threads) for name in names
     }
     return Chunk(**arrays)

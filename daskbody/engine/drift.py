@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from daskbody.engine.parameters import Parameters
 from daskbody.engine.sorting import Cube
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
+from daskbody.execution import arrays
 from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels.drift import Changing, Drift, drift_particles, drift_positions, reorder
@@ -73,8 +75,9 @@ def drift(
         if len(chunk) > _LARGE:
             return_freed_memory()  # that of the sort, before the tree takes its own
     else:  # In the old order, and not wrapped: the old tree still serves.
-        blank = {name: np.empty_like(getattr(chunk, name)) for name in Changing._fields}
-        new = Chunk(**vars(chunk) | blank | {"state": None if chunk.state is None else chunk.state.copy()})
+        blank: dict[str, Any] = {name: np.empty_like(getattr(chunk, name)) for name in Changing._fields}
+        blank["state"] = None if chunk.state is None else chunk.state.copy()
+        new = Chunk(**vars(chunk) | blank)
     own = _drifted(number, chunk, new, time, parameters, info)
     own.newly_sorted, updates = sorts, len(own.active) if time else 0
     own.counters = Counters(updates, growth_energy=_growth_energy(new, parameters, info))
@@ -126,7 +129,7 @@ def sorted_copy(
 
     The first part should be the largest, and `leaving` lists those of its particles that are left out.
     """
-    own, arrived = parts[0], concatenate(parts[1:]) if len(parts) > 1 else None
+    own, arrived = parts[0], concatenate(parts[1:], threads) if len(parts) > 1 else None
     if arrived and not len(own):
         own, arrived = arrived, None
     position, around = _positions([own, arrived] if arrived else [own], time, period, threads)
@@ -135,22 +138,33 @@ def sorted_copy(
         keys[leaving] = sorting.LEFT_OUT
     order, links = sorting.arrange(keys, position, threads)
     del keys
-    old = own.arrays() | {"position": position}
+    moved = _reordered({"position": position}, order, threads)
+    del position
+    new = _reordered(
+        {name: array for name, array in own.arrays().items() if name != "position"}, order, threads
+    )
+    if arrived:
+        places = arrays.flatnonzero(lambda part: order[part] >= len(own), len(order), threads)
+
+        def fill(part: slice) -> None:
+            chosen = order[places[part]] - len(own)
+            for name, array in new.items():
+                array[..., places[part]] = getattr(arrived, name).take(chosen, axis=-1)
+
+        arrays.by_ranges(fill, len(places), threads)
+    return Chunk(**new, **moved, links=links)  # type: ignore[arg-type]
+
+
+def _reordered(old: dict[str, np.ndarray], order: np.ndarray, threads: int) -> dict[str, np.ndarray]:
     new = {name: np.empty((*array.shape[:-1], len(order)), array.dtype) for name, array in old.items()}
+    rows = [(_as_rows(old[name]), _as_rows(new[name])) for name in old]
 
-    arrays = [(_as_rows(old[name]), _as_rows(new[name])) for name in old]
+    def gather(part: slice) -> None:
+        for source, target in rows:
+            reorder(source, order, part.start, part.stop, target)
 
-    def gather(span: tuple[int, int]) -> None:
-        for source, target in arrays:
-            reorder(source, order, *span, target)
-        if arrived:
-            places = span[0] + np.flatnonzero(order[slice(*span)] >= len(own))
-            for name, source in arrived.arrays().items():
-                if name != "position":
-                    new[name][..., places] = source[..., order[places] - len(own)]
-
-    parallel_map(gather, ranges(len(order), threads), threads)
-    return Chunk(**new, links=links)  # type: ignore[arg-type]
+    arrays.by_ranges(gather, len(order), threads)
+    return new
 
 
 def _as_rows(array: np.ndarray) -> np.ndarray:
@@ -201,7 +215,7 @@ def _drifted(
     )
     if scattering:
         tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.step, longest, threads)
-    active = np.concatenate([part for part, _ in found]) if len(found) > 1 else found[0][0]
+    active = arrays.concatenate([part for part, _ in found], threads) if len(found) > 1 else found[0][0]
     return ChunkInStep(number, chunk, tree, active, max(fastest for _, fastest in found))
 
 

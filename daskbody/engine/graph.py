@@ -177,6 +177,7 @@ def _add_rounds(
             Message(scattered[p], OWN),
             inbox(scattered, boundary.requests_for(p)),
             rounds,
+            info.threads,
         )
         for p, place in enumerate(places)
     ]
@@ -214,6 +215,7 @@ def _add_rounds(
             Message(sent[p], OWN),
             inbox(met[rounds.chunk_group[p]], boundary.returns_for(p)),
             inbox(met[rounds.chunk_group[p]], boundary.counters_for(p)),
+            info.threads,
         )
         for p, place in enumerate(places)
     ]

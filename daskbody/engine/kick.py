@@ -8,6 +8,7 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import leapfrog
 from daskbody.kernels.field import DEFLECTION, NODE_RATE, TIDAL
@@ -21,9 +22,13 @@ def add_ghost_gravity(own: ChunkInStep, ghosts: Tree, parameters: Parameters, in
     if own.number < info.chunks:
         add_field(own, ghosts, own.field, parameters, info)
         return
-    outer = half_kick(own, ghosts, info.now.time, parameters, info)
-    own.field[:, :NODE_RATE] += outer[:, :NODE_RATE]
-    np.maximum(own.field[:, NODE_RATE:], outer[:, NODE_RATE:], out=own.field[:, NODE_RATE:])
+    field, outer = own.field, half_kick(own, ghosts, info.now.time, parameters, info)
+
+    def add(part: slice) -> None:
+        field[part, :NODE_RATE] += outer[part, :NODE_RATE]
+        np.maximum(field[part, NODE_RATE:], outer[part, NODE_RATE:], out=field[part, NODE_RATE:])
+
+    arrays.by_ranges(add, len(field), info.threads)
 
 
 def half_kick(
@@ -33,18 +38,21 @@ def half_kick(
 
     That field is summed apart, and never found by subtraction: the island's own may be 1e4 times as strong.
     """
-    field = new_field(island)
+    field = new_field(island, info.threads)
     add_field(island, others, field, parameters, info)
-    island.chunk.velocity[:] += field[:, :3].T * np.float64(
-        parameters.gravity_constant(time) * info.duration * KM_PER_S / 2
-    )
+    scale = np.float64(parameters.gravity_constant(time) * info.duration * KM_PER_S / 2)
+
+    def add(part: slice) -> None:
+        island.chunk.velocity[:, part] += field[part, :3].T * scale
+
+    arrays.by_ranges(add, len(field), info.threads)
     return field
 
 
 def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     """Close the active steps, which puts velocities in step with positions."""
     chunk, constant = own.chunk, parameters.gravity_constant(info.now.time)
-    field, own.field = new_field(own) if own.field is None else own.field, None
+    field, own.field = new_field(own, info.threads) if own.field is None else own.field, None
     external = parameters.field.at(info.now.time) if parameters.field else None
     top_step = (
         info.now.top_step * KM_PER_S if own.number < info.chunks else 0.0

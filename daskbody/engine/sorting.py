@@ -40,7 +40,7 @@ def arrange(keys: np.ndarray, position: np.ndarray, threads: int) -> tuple[np.nd
         order = np.flatnonzero(keys >= 0).astype(np.int32)
         return order, _sort_bucket(keys[order], order, position)
     top, bounds = _top_of_tree(keys)
-    keys, order, starts = _into_buckets(keys, bounds, threads)
+    keys, order, starts = into_buckets(keys, bounds, threads)
     spans = [slice(*starts[bucket : bucket + 2]) for bucket in range(len(bounds) - 1)]
     branches = parallel_map(lambda span: _sort_bucket(keys[span], order[span], position), spans, threads)
     if len(top) == 1:
@@ -77,7 +77,7 @@ def _top_of_tree(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return top, np.array([*bounds, _LAST_KEY])
 
 
-def _into_buckets(keys: np.ndarray, bounds: np.ndarray, threads: int) -> tuple[np.ndarray, ...]:
+def into_buckets(keys: np.ndarray, bounds: np.ndarray, threads: int) -> tuple[np.ndarray, ...]:
     """A stable counting sort. Returns the keys, their particles, and where each bucket starts."""
     spans = list(enumerate(ranges(len(keys), threads)))
     counts = np.zeros((len(spans), len(bounds) + 7), np.int64)  # rows share no cache line

@@ -52,7 +52,7 @@ def send_ghosts(
 
 
 def own_gravity(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Messages:
-    own.field = new_field(own)
+    own.field = new_field(own, info.threads)
     add_field(own, own.tree, own.field, parameters, info)
     return Messages({OWN: own})
 
@@ -93,7 +93,7 @@ def kick_and_scatter(
 ) -> Chunk | Messages:
     """A lone chunk is finished here. Pairs are found with the kernel sizes that the ghosts have too."""
     others, messages = _close_steps(own, received, parameters, info), Messages()
-    targets, fastest = kernel_sizes.active_scatterers(own), fastest or own.fastest
+    targets, fastest = kernel_sizes.active_scatterers(own, info.threads), fastest or own.fastest
     if info.duration or info.ends_all_steps:
         searched = thinning.searched(own, targets, fastest, parameters, info)
         searched = halving.searched(own, searched, fastest, parameters, info)
@@ -113,15 +113,18 @@ def kick_and_scatter(
 
 
 def send_boundary(
-    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds
+    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds, threads: int
 ) -> Messages:
-    messages = boundary.send_velocities(own, requests, rounds)
+    messages = boundary.send_velocities(own, requests, rounds, threads)
     messages[OWN] = own
     return messages
 
 
 def receive_boundary(
-    own: ChunkInStep, returned: Sequence[list[Velocities] | None], counters: Sequence[Counters | None]
+    own: ChunkInStep,
+    returned: Sequence[list[Velocities] | None],
+    counters: Sequence[Counters | None],
+    threads: int,
 ) -> Chunk:
-    boundary.take_back(own, returned, counters)
+    boundary.take_back(own, returned, counters, threads)
     return finished(own)

@@ -87,7 +87,7 @@ def _mass_and_momentum(chunk: Chunk) -> np.ndarray:
 def _joined(executor: Executor, state: State) -> State:
     """One unsorted chunk. The first step sorts it, when the pieces have been freed."""
     graph = Graph("join")
-    whole = graph.add("join", 0, concatenate, list(state.chunks))
+    whole = graph.add("join", 0, concatenate, list(state.chunks), executor.threads)
     chunks, sizes = executor.compute(graph, [whole], [graph.add("count", 0, len, whole)])
     return replace(state, chunks=tuple(chunks), decomposition=Decomposition(tuple(sizes), (float(sizes[0]),)))
 

@@ -99,12 +99,15 @@ def pack_positions(
 
 
 @kernel
-def unpack_positions(tree: Tree, offset: np.ndarray, first_address: np.ndarray, address: np.ndarray) -> None:
-    """Undo `pack_positions`, and count each leaf's addresses on from its first."""
-    for node in range(len(tree.links)):
+def unpack_positions(
+    tree: Tree, root: int, offset: np.ndarray, first: np.ndarray, sender: int, address: np.ndarray
+) -> None:
+    """Undo `pack_positions` for the branch at `root`. A leaf's addresses count on from `sender` + `first`."""
+    for node in range(root, tree.links[root, SKIP]):
         if is_leaf(tree, node):
             for k in range(tree.links[node, COUNT]):
                 particle = tree.links[node, FIRST] + k
-                address[particle] = first_address[node] + k
+                address[particle] = sender + first[node - root] + k
                 for axis in range(3):
-                    tree.position[axis, particle] = tree.centre[node, axis] + offset[axis, particle]
+                    shift = offset[axis, particle - tree.links[root, FIRST]]
+                    tree.position[axis, particle] = tree.centre[node, axis] + shift

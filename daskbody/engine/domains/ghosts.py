@@ -17,10 +17,11 @@ from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import export, moments
-from daskbody.kernels.tree import COUNT, FIRST, LEAF_SIZE, MAX_DEPTH, SKIP, Tree
+from daskbody.kernels.tree import COUNT, FIRST, LEAF_SIZE, MAX_DEPTH, MOMENTS, SKIP, Tree
 
 _CELLS = 192  # about how many a summary has
-_BRANCHES, _SMALLEST_BRANCH = 16, 150_000  # of a large tree; and the latter's particles
+_ISLAND_CELLS = 4096  # of a large island, which may consist of many clumps
+_BRANCHES, _SMALLEST_BRANCH = 32, 100_000  # of a large tree; and the latter's particles
 _GRAVITY_ARRAYS = ("mass", "support")
 _SCATTERING_ARRAYS = ("kernel_size", "step", "species", "component")
 ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
@@ -65,6 +66,8 @@ class Ghosts:
 
 def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> ActiveRegion:
     size = max(LEAF_SIZE, int((len(own.chunk) * len(own.active)) ** 0.5) // _CELLS)
+    if own.number >= info.chunks:
+        size = min(size, max(4 * LEAF_SIZE, len(own.chunk) // _ISLAND_CELLS))
     if parameters.scattering:
         sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
@@ -158,28 +161,34 @@ def join(number: int, received: Sequence[list[PrunedTree] | None], info: StepInf
         return None
     sizes = np.array([(part.offset.shape[1], len(part.links)) for part in parts], np.int32)
     (particles, nodes), starts = sizes.sum(axis=0).tolist(), np.cumsum(sizes, axis=0) - sizes
-    links = np.concatenate([part.links for part in parts])
-    links[:, [FIRST, SKIP]] += np.repeat(starts, sizes[:, 1], axis=0)
     arrays = {name: np.empty(particles, values.dtype) for name, values in parts[0].arrays.items()}
-    for part, (start, _), (count, _) in zip(parts, starts.tolist(), sizes.tolist(), strict=True):
-        for name, values in part.arrays.items():
-            arrays[name][start : start + count] = values
+    moving = any(part.velocity.size for part in parts)
+    links, address = np.empty((nodes, 3), np.int32), np.empty(particles, np.int64)
     tree = Tree(
         links,
         np.empty((nodes, 6)),
-        np.concatenate([part.centre for part in parts]),
-        np.concatenate([part.moments for part in parts]),
+        np.empty((nodes, 3)),
+        np.empty((nodes, MOMENTS), np.float32),
         np.zeros((nodes, 3), np.float32),
         np.empty((3, particles)),
-        np.concatenate([part.velocity for part in parts], axis=1),
+        np.empty((3, particles * moving), np.float32),
         arrays["mass"],
         arrays["support"],
         arrays.get("kernel_size", trees.NO_TREE.kernel_size),
     )
-    first = np.concatenate([part.first for part in parts]).astype(np.int64)
-    first += np.repeat([part.number << ADDRESS_BITS for part in parts], sizes[:, 1])
-    address = np.empty(particles, np.int64)
-    export.unpack_positions(tree, np.concatenate([part.offset for part in parts], axis=1), first, address)
+
+    def unpack(k: int) -> None:
+        part, (first, root), (count, length) = parts[k], starts[k].tolist(), sizes[k].tolist()
+        by_particle, by_node = slice(first, first + count), slice(root, root + length)
+        np.add(part.links, np.array([first, 0, root], np.int32), out=links[by_node])
+        tree.centre[by_node], tree.moments[by_node] = part.centre, part.moments
+        if moving:
+            tree.velocity[:, by_particle] = part.velocity
+        for name, values in part.arrays.items():
+            arrays[name][by_particle] = values
+        export.unpack_positions(tree, root, part.offset, part.first, part.number << ADDRESS_BITS, address)
+
+    parallel_map(unpack, range(len(parts)), info.threads if particles > 16384 else 1)
     if "kernel_size" in arrays:
         trees.bottom_up(links, lambda listed: moments.fit_boxes(tree, listed), info.threads)
         tree = trees.with_kernel_sizes(

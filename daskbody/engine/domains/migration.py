@@ -1,6 +1,7 @@
 """Sends particles to another chunk: fast ones to the islands, and the others to the owner of their place."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from daskbody.engine.chunk import Chunk, select
 from daskbody.engine.domains.decomposition import Decomposition
 from daskbody.engine.drift import sorted_copy
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.sorting import into_buckets
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.graph import Messages
 from daskbody.execution.threads import parallel_map, ranges
 
@@ -38,17 +41,21 @@ def migrate(number: int, chunk: Chunk, parameters: Parameters, info: StepInfo) -
     found = parallel_map(destinations, ranges(len(chunk), max(info.threads, 2)), info.threads)
     if not found:
         return Messages()
-    places, owner = map(np.concatenate, zip(*found, strict=True))
-    messages = _by_owner(chunk, places, owner)
+    places, owner = (arrays.concatenate(parts, info.threads) for parts in zip(*found, strict=True))
+    by_owner = _by_owner(places, owner, info.chunks, info.threads)
+    messages = Messages({other: select(chunk, part, info.threads) for other, part in by_owner.items()})
     if _TO_ISLANDS in messages:
-        messages.update({FAST: messages.pop(_TO_ISLANDS), FAST_PLACES: places[owner == _TO_ISLANDS]})
+        messages.update({FAST: messages.pop(_TO_ISLANDS), FAST_PLACES: by_owner[_TO_ISLANDS]})
     if len(places):
         messages[LEAVING] = places
     return messages
 
 
-def _by_owner(chunk: Chunk, places: np.ndarray, owner: np.ndarray) -> Messages:
-    return Messages({other: select(chunk, places[owner == other]) for other in np.unique(owner).tolist()})
+def _by_owner(places: np.ndarray, owner: np.ndarray, chunks: int, threads: int) -> dict[int, np.ndarray]:
+    """The places that go to each owner that gets any."""
+    _, order, starts = into_buckets(owner - np.int64(_TO_ISLANDS), np.arange(chunks + 2), threads)
+    places, spans = arrays.take(places, order, threads), enumerate(pairwise(starts.tolist()), _TO_ISLANDS)
+    return {other: places[start:stop] for other, (start, stop) in spans if start < stop}
 
 
 def send_all(chunk: Chunk, decomposition: Decomposition, period: float, threads: int) -> Messages:
@@ -57,7 +64,9 @@ def send_all(chunk: Chunk, decomposition: Decomposition, period: float, threads:
         return Messages({0: chunk})
     places, owner = np.arange(len(chunk)), decomposition.owners_of(chunk.position, period, threads)
     nobody = select(chunk, places[:0])
-    return Messages(dict.fromkeys(range(decomposition.chunks), nobody) | _by_owner(chunk, places, owner))
+    by_owner = _by_owner(places, owner, decomposition.chunks, threads)
+    sent = {other: select(chunk, part, threads) for other, part in by_owner.items()}
+    return Messages({other: sent.get(other, nobody) for other in range(decomposition.chunks)})
 
 
 def receive_all(parts: Sequence[Chunk], decomposition: Decomposition, period: float, threads: int) -> Chunk:

@@ -8,6 +8,7 @@ from daskbody.engine import trees
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.allocator import return_freed_memory
 from daskbody.execution.threads import per_thread, share_counter
 from daskbody.kernels import gravity, periodic
@@ -21,10 +22,12 @@ _MANY = 500_000  # active particles
 _workspace = per_thread(gravity.new_workspace)
 
 
-def new_field(own: ChunkInStep) -> np.ndarray:
+def new_field(own: ChunkInStep, threads: int) -> np.ndarray:
     if len(own.active) > _MANY:
         return_freed_memory()  # that of the drift
-    return np.zeros((len(own.active), COLUMNS), np.float32)
+    field = np.empty((len(own.active), COLUMNS), np.float32)
+    arrays.by_ranges(lambda part: field[part].fill(0), len(field), threads)
+    return field
 
 
 def add_field(

@@ -16,6 +16,7 @@ from daskbody.engine.islands.linked_groups import label_groups
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
+from daskbody.execution import arrays
 from daskbody.execution.graph import Messages
 from daskbody.physics.timestep import scattering_step, step_rule
 
@@ -39,7 +40,9 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
     if info.islands > 1:
         number = _packed(islands[0], parameters, info)
         parts = (
-            sorted_copy([select(fast, np.flatnonzero(number == k))], parameters.period, info.threads)
+            sorted_copy(
+                [select(fast, np.flatnonzero(number == k), info.threads)], parameters.period, info.threads
+            )
             for k in range(info.islands)
         )
         islands = [with_tree(info.chunks + k, part, parameters, info) for k, part in enumerate(parts)]
@@ -108,7 +111,7 @@ def slow_ghosts(
     if fast is not None:
         if len(fast) == len(chunk):
             return Messages()
-        chunk = replace(chunk, mass=chunk.mass.copy())
+        chunk = replace(chunk, mass=arrays.concatenate([chunk.mass], info.threads))
         chunk.mass[fast] = 0
     tree = trees.fit(
         chunk,

@@ -19,6 +19,8 @@ _PARTICLES_PER_CORE = 50_000  # what a chunk's size suggests of its worker, up t
 _SECOND_WALK = 0.25  # of a slow update, where islands of 2% of all particles or more are mixed among them
 _LONGEST_TASK = 2.5e6  # some seconds, so that Ctrl-C and the dashboard need not wait longer for an island
 _FEW = 1000  # particles: so few in one chunk may all be fast, and fewer in several
+# In a box the fast particles are everywhere. More than this share would have nearly all others as ghosts.
+_FAST_IN_A_BOX, _LARGE_BOX = 0.01, 20_000
 _WATCHED = 32  # updates per particle in one slow step, if the run is to stop at a density
 OVERRUN = 3  # times the longest task: an island that costs more gives up, and the step is made shorter
 
@@ -62,6 +64,8 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         if particles <= (_FEW if chunks == 1 else _FEW / 20)
         else particles / (2 if chunks == 1 else max(chunks / 2, 4))
     )
+    if state.parameters.period and not state.parent and particles > _LARGE_BOX:
+        most_fast = min(most_fast, _FAST_IN_A_BOX * particles)
 
     best, lowest = plain, 2**deepest * step_cost + _updates(counts, 0, deepest) / chunks
     for level in range(deepest):

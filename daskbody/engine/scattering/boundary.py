@@ -14,12 +14,14 @@ from daskbody.engine.counters import Counters
 from daskbody.engine.domains.ghosts import ADDRESS_BITS, Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering import blocks, species_trees
 from daskbody.engine.scattering import pairs as lists
-from daskbody.engine.scattering import species_trees
 from daskbody.engine.scattering.local import side_of
 from daskbody.engine.scattering.pairs import Colliders, PairCandidates
 from daskbody.engine.scattering.rounds import MOST_CHUNK_GROUPS, Rounds
+from daskbody.engine.sorting import into_buckets
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.graph import Messages
 from daskbody.execution.threads import parallel_map
 from daskbody.kernels.pairs import GROUP_SIZE, Pairs, Scatterers
@@ -28,7 +30,7 @@ _PLACE = 2**ADDRESS_BITS - 1
 # The lowest set bit of each mask of rounds; for the empty mask, a round after the last.
 _NEXT_ROUND = np.append(
     MOST_CHUNK_GROUPS, np.log2(np.arange(1, 2**MOST_CHUNK_GROUPS) & -np.arange(1, 2**MOST_CHUNK_GROUPS))
-).astype(np.uint8)
+).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -109,10 +111,13 @@ def find_pairs(
             by_partner.setdefault(part.chunks[1], []).append(part.pairs)
     messages, own.partners = Messages(), tuple(sorted(by_partner))
     for partner in own.partners:
-        pairs, round_ = lists.joined(by_partner.pop(partner)), rounds.round_of(own.number, partner)
+        pairs, round_ = (
+            lists.joined(by_partner.pop(partner), info.threads),
+            rounds.round_of(own.number, partner),
+        )
         messages.setdefault(pairs_for(round_), []).append(BoundaryPairs((own.number, partner), pairs))
         messages.setdefault(requests_for(own.number), []).append(VelocityRequest(round_, pairs.first))
-        messages[requests_for(partner)] = [VelocityRequest(round_, _distinct(pairs.second))]
+        messages[requests_for(partner)] = [VelocityRequest(round_, _distinct(pairs.second, info.threads))]
     return messages
 
 
@@ -127,34 +132,39 @@ def _by_partner(number: int, pairs: Pairs, address: np.ndarray) -> Iterable[Boun
         )
 
 
-def _distinct(places: np.ndarray) -> np.ndarray:
+def _distinct(places: np.ndarray, threads: int) -> np.ndarray:
     seen = np.zeros(places.max() + 1, np.bool_)
-    seen[places] = True
-    return np.flatnonzero(seen).astype(np.int32)
+    arrays.put(seen, places, np.broadcast_to(True, len(places)), threads)
+    return arrays.flatnonzero(seen.__getitem__, len(seen), threads)
 
 
 def send_velocities(
-    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds
+    own: ChunkInStep, requests: Sequence[list[VelocityRequest] | None], rounds: Rounds, threads: int
 ) -> Messages:
-    needed = np.zeros(len(own.chunk), np.uint16)
+    chunk, needed, messages = own.chunk, np.zeros(len(own.chunk), np.uint16), Messages()
     for request in (request for sent in requests for request in sent or ()):
-        needed[request.places] |= np.uint16(1 << request.round)
-    places, messages = np.flatnonzero(needed).astype(np.int32), Messages()
-    chunk = own.chunk
+
+        def mark(part: slice, request: VelocityRequest = request) -> None:
+            needed[request.places[part]] |= np.uint16(1 << request.round)  # threads may set the same bit
+
+        arrays.by_ranges(mark, len(request.places), threads)
+    places = arrays.flatnonzero(lambda part: needed[part] > 0, len(needed), threads)
     colliders = Colliders(chunk.velocity, chunk.mass, chunk.species, chunk.state)
-    _pass_on(own.number, places, needed[places], colliders, places, rounds, messages)
+    _pass_on(
+        own.number, places, arrays.take(needed, places, threads), colliders, places, rounds, messages, threads
+    )
     return messages
 
 
 def _packed(
-    chunk: int, places: np.ndarray, rounds: np.ndarray, source: Colliders, chosen: np.ndarray
+    chunk: int, places: np.ndarray, rounds: np.ndarray, source: Colliders, chosen: np.ndarray, threads: int
 ) -> Velocities:
     def constant(values: np.ndarray) -> np.ndarray:
-        values = values[chosen] if len(values) > 1 else values
+        values = arrays.take(values, chosen, threads) if len(values) > 1 else values
         return values[:1].copy() if (values == values[:1]).all() else values
 
-    state = None if source.state is None else source.state[chosen]
-    velocity = source.velocity.take(chosen, axis=1)
+    state = None if source.state is None else arrays.take(source.state, chosen, threads)
+    velocity = arrays.take(source.velocity, chosen, threads)
     return Velocities(chunk, places, rounds, velocity, constant(source.mass), constant(source.species), state)
 
 
@@ -166,13 +176,16 @@ def _pass_on(
     at: np.ndarray,
     rounds: Rounds,
     messages: Messages,
+    threads: int,
 ) -> None:
     """Address each particle to the next round that needs it, or to its chunk. They are `at` in `held`."""
-    following = _NEXT_ROUND[needed]
-    for round_ in np.flatnonzero(np.bincount(following)).tolist():
-        chosen, home = np.flatnonzero(following == round_), round_ == MOST_CHUNK_GROUPS
+    following = arrays.take(_NEXT_ROUND, needed, threads)
+    _, order, starts = into_buckets(following, np.arange(MOST_CHUNK_GROUPS + 2), threads)
+    for round_ in np.flatnonzero(np.diff(starts)).tolist():
+        chosen, home = order[starts[round_] : starts[round_ + 1]], round_ == MOST_CHUNK_GROUPS
         source = held._replace(mass=held.mass[:1], species=held.species[:1]) if home else held
-        part = _packed(chunk, places[chosen], needed[chosen], source, at[chosen])
+        own_places, own_needed, own_at = (arrays.take(each, chosen, threads) for each in (places, needed, at))
+        part = _packed(chunk, own_places, own_needed, source, own_at, threads)
         address = returns_for(chunk) if home else velocities_for(round_, rounds.chunk_group[chunk])
         messages.setdefault(address, []).append(part)
 
@@ -191,16 +204,15 @@ def scatter_between(
     )
     if not parts:
         return Messages()
-    places, needed = (
-        np.concatenate([part.places for part in parts]),
-        np.concatenate([part.rounds for part in parts]),
-    )
+    threads = info.threads
+    places = arrays.concatenate([part.places for part in parts], threads)
+    needed = arrays.concatenate([part.rounds for part in parts], threads)
     states = [part.state for part in parts if part.state is not None]
     held = Colliders(
-        np.concatenate([part.velocity for part in parts], axis=1),
-        np.concatenate([np.broadcast_to(part.mass, len(part.places)) for part in parts]),
-        np.concatenate([np.broadcast_to(part.species, len(part.places)) for part in parts]),
-        np.concatenate(states) if states else None,
+        arrays.concatenate([part.velocity for part in parts], threads),
+        arrays.concatenate([np.broadcast_to(part.mass, len(part.places)) for part in parts], threads),
+        arrays.concatenate([np.broadcast_to(part.species, len(part.places)) for part in parts], threads),
+        arrays.concatenate(states, threads) if states else None,
     )
     spans: dict[int, slice] = {}
     start = 0
@@ -210,30 +222,35 @@ def scatter_between(
             spans[part.chunk].start if part.chunk in spans else start - len(part.places), start
         )
     here = {chunk: np.empty(places[span].max() + 1, np.int32) for chunk, span in spans.items()}
+    numbers = np.arange(len(places), dtype=np.int32)
     for chunk, span in spans.items():
-        here[chunk][places[span]] = np.arange(span.start, span.stop)
+        arrays.put(here[chunk], places[span], numbers[span], threads)
 
     renumbered = [
         part.pairs._replace(
-            first=here[part.chunks[0]][part.pairs.first], second=here[part.chunks[1]][part.pairs.second]
+            first=arrays.take(here[part.chunks[0]], part.pairs.first, threads),
+            second=arrays.take(here[part.chunks[1]], part.pairs.second, threads),
         )
         for sent in found
         for part in sent or ()
     ]
-    tally = lists.collide(lists.joined(renumbered), held, parameters, info)
+    tallies = blocks.collide(lists.joined(renumbered, threads), held, parameters, info)
 
-    messages = Messages({counters_for(parts[0].chunk): lists.counted([tally], parameters, info)})
+    messages = Messages({counters_for(parts[0].chunk): lists.counted(tallies, parameters, info)})
     needed &= ~np.uint16(1 << round_)
     for chunk, span in spans.items():
-        _pass_on(chunk, places[span], needed[span], held, np.arange(span.start, span.stop), rounds, messages)
+        _pass_on(chunk, places[span], needed[span], held, numbers[span], rounds, messages, threads)
     return messages
 
 
 def take_back(
-    own: ChunkInStep, returned: Sequence[list[Velocities] | None], counters: Sequence[Counters | None]
+    own: ChunkInStep,
+    returned: Sequence[list[Velocities] | None],
+    counters: Sequence[Counters | None],
+    threads: int,
 ) -> None:
     for part in (part for sent in returned for part in sent or ()):
-        own.chunk.velocity[:, part.places] = part.velocity
-        if own.chunk.state is not None:
-            own.chunk.state[part.places] = part.state
+        arrays.put(own.chunk.velocity, part.places, part.velocity, threads)
+        if own.chunk.state is not None and part.state is not None:
+            arrays.put(own.chunk.state, part.places, part.state, threads)
     own.counters = sum(filter(None, counters), own.counters)

@@ -12,6 +12,7 @@ from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.kick import want_gravity_steps
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import leapfrog
 from daskbody.kernels.drift import relative_velocities
@@ -36,18 +37,16 @@ def look_ahead_again(own: ChunkInStep, parameters: Parameters, info: StepInfo) -
         return
     least = least_deflection(parameters.gravity_constant(info.now.time), parameters.step_accuracy)
 
-    def choose(span: tuple[int, int]) -> np.ndarray:
-        part, found = slice(*span), np.empty(span[1] - span[0], np.int32)
+    def choose(part: slice) -> np.ndarray:
+        found = np.empty(part.stop - part.start, np.int32)
         return found[
             : leapfrog.list_deflected(own.active[part], deflection[part], old, velocity, least, found)
         ]
 
-    members = np.concatenate(
-        [own.active[:0], *parallel_map(choose, ranges(len(own.active), threads), threads)]
-    )
+    members = arrays.selected(choose, len(own.active), threads)
     if len(members):
         deflected, before = replace(own, active=members), chunk.wanted[members]
-        field = new_field(deflected)
+        field = new_field(deflected, threads)
         add_field(deflected, own.tree, field, parameters, info)
         want_gravity_steps(own, members, field, parameters, info)
         chunk.wanted[members] = np.minimum(chunk.wanted[members], before)

@@ -18,7 +18,8 @@ from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
-from daskbody.execution.threads import parallel_map, ranges, share_counter
+from daskbody.execution import arrays
+from daskbody.execution.threads import share_counter
 from daskbody.kernels import neighbours
 from daskbody.kernels.export import KERNEL_GROWTH
 from daskbody.kernels.tree import Tree
@@ -45,7 +46,10 @@ def search(
     for code, places in species_trees.places_by_species(own, targets, parameters).items():
         home = species_trees.own_tree_of(code, own, parameters, info)
         others = ghosts.tree_of(code, parameters, info) if ghosts else trees.NO_TREE
-        sizes[places] = _sizes_in(home, others, targets[places], new_scratch, info.threads)
+        found = _sizes_in(home, others, targets[places], new_scratch, info.threads)
+        if len(found) == len(targets):
+            return found
+        arrays.put(sizes, np.asarray(places), found, info.threads)
     return sizes
 
 
@@ -67,15 +71,13 @@ def _sizes_in(
 def due(own: ChunkInStep, members: np.ndarray, time: float, info: StepInfo) -> np.ndarray:
     """Those of `members` that cross much of their kernel in this time, in Gyr."""
 
-    def choose(span: tuple[int, int]) -> np.ndarray:
-        part = members[slice(*span)]
+    def choose(span: slice) -> np.ndarray:
+        part = members[span]
         velocity = own.tree.velocity.take(part, axis=1)
         speed2 = np.maximum(np.einsum("an,an->n", velocity, velocity), (_TYPICAL * own.fastest) ** 2)
         return part[speed2 * (time * KM_PER_S / _CROSSED) ** 2 >= own.chunk.kernel_size[part] ** 2]
 
-    return np.concatenate(
-        [members[:0], *parallel_map(choose, ranges(len(members), info.threads), info.threads)]
-    )
+    return arrays.selected(choose, len(members), info.threads)
 
 
 def refresh(
@@ -98,36 +100,43 @@ def refresh(
     sizes = search(
         own, targets, ghosts, (info.few_scatterers or info.alone) and not info.parent, parameters, info
     )
-    if chunk.outer_density is not None:  # the densities of neighbours inside and outside an island add up
-        sizes = np.cbrt(1 / (sizes.astype(np.float64) ** -3 + chunk.outer_density[targets]))
+
+    def adjust(part: slice) -> None:
+        if chunk.outer_density is not None:  # the densities of neighbours inside and outside an island add up
+            sizes[part] = np.cbrt(
+                1 / (sizes[part].astype(np.float64) ** -3 + chunk.outer_density[targets[part]])
+            )
+        np.minimum(sizes[part], KERNEL_GROWTH * chunk.kernel_size[targets[part]], out=sizes[part])
+
     if not (info.alone or info.first) or info.parent:
-        sizes = np.minimum(sizes, KERNEL_GROWTH * chunk.kernel_size[targets])
+        arrays.by_ranges(adjust, len(targets), info.threads)
     set_sizes(own, targets, sizes, info)
 
 
 def set_sizes(own: ChunkInStep, targets: np.ndarray, sizes: np.ndarray, info: StepInfo) -> None:
-    kernel_size = own.chunk.kernel_size.copy()
-    kernel_size[targets] = sizes
+    kernel_size = arrays.concatenate([own.chunk.kernel_size], info.threads)
+    arrays.put(kernel_size, targets, sizes, info.threads)
     own.chunk = replace(own.chunk, kernel_size=kernel_size)
     own.tree = trees.with_kernel_sizes(
         own.tree, kernel_size, own.chunk.step, info.longest_active, info.threads
     )
 
 
-def active_scatterers(own: ChunkInStep) -> np.ndarray:
-    return own.active if own.chunk.kernel_size.all() else own.active[own.chunk.kernel_size[own.active] > 0]
+def active_scatterers(own: ChunkInStep, threads: int) -> np.ndarray:
+    active, size = own.active, own.chunk.kernel_size
+    return arrays.selected(lambda part: active[part][size.take(active[part]) > 0], len(active), threads)
 
 
 def first_guess(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     """Without ghosts a size can only come out too large, so it tells how far to look for them."""
-    targets = active_scatterers(own)
+    targets = active_scatterers(own, info.threads)
     set_sizes(own, targets, search(own, targets, None, info.alone, parameters, info), info)
 
 
 def outer_density(island: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
     """The part of each 1/h³ that the neighbours outside an island make, or NaN if h will not be due in it."""
     chunk = island.chunk
-    targets = due(island, active_scatterers(island), info.duration / 2, info)
+    targets = due(island, active_scatterers(island, info.threads), info.duration / 2, info)
     if chunk.outer_density is not None:
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     density = np.full(len(chunk), np.nan, np.float32)

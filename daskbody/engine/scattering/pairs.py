@@ -12,6 +12,7 @@ from daskbody.engine import trees
 from daskbody.engine.counters import Counters
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.kernels import pairs as kernels
 from daskbody.kernels import scattering
 from daskbody.kernels.channels import sort_by_channel
@@ -102,12 +103,18 @@ def head(pairs: Pairs, count: int) -> Pairs:
     return Pairs(pairs.first[:count], pairs.second[:count], pairs.draw[:count], pairs.exposure[:count])
 
 
-def joined(lists: Sequence[Pairs]) -> Pairs:
-    """A copy of the lists as one, with the slack behind it that the kernels' last lanes need."""
+def joined(lists: Sequence[Pairs], threads: int = 0) -> Pairs:
+    """A copy of the lists as one, with the slack behind it that the kernels' last lanes need.
+
+    Without `threads` it is for use inside `parallel_map`.
+    """
     count = sum(len(pairs.first) for pairs in lists)
     result = head(kernels.new_pairs(count), count)
     for target, *parts in zip(result, *lists, strict=True):
-        np.concatenate(parts, out=target)
+        if threads:
+            arrays.concatenate(parts, threads, target)
+        else:
+            np.concatenate(parts, out=target)
     return result
 
 

@@ -17,6 +17,7 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.threads import parallel_map, ranges, share_counter
 from daskbody.kernels.pairs import GROUP_SIZE
 from daskbody.kernels.partners import (
@@ -84,8 +85,8 @@ def _limit_side(
     chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
     highest_rate, neighbours = ceiling.between(0.0, 2 * fastest), parameters.scattering.neighbours
 
-    def at_risk(span: tuple[int, int]) -> np.ndarray:
-        members = scatterers[slice(*span)].astype(np.intp)
+    def at_risk(part: slice) -> np.ndarray:
+        members = scatterers[part].astype(np.intp)
         size = chunk.kernel_size[members]
         # Nothing else would keep clumps from jumping past each other.
         if not parameters.gravity and parameters.longest_step == np.inf:
@@ -95,11 +96,9 @@ def _limit_side(
         risky = np.flatnonzero(shortest < allowed)
         speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
         share = ceiling.between(0.0, np.maximum(fastest + speed, _OF_FASTEST * fastest)) / highest_rate
-        return scatterers[span[0] + risky[shortest[risky] < allowed[risky] * share]]
+        return scatterers[part.start + risky[shortest[risky] < allowed[risky] * share]]
 
-    targets = np.concatenate(
-        [scatterers[:0], *parallel_map(at_risk, ranges(len(scatterers), info.threads), info.threads)]
-    )
+    targets = arrays.selected(at_risk, len(scatterers), info.threads)
     if not len(targets):
         return
     measured = _measured(own, targets, ghosts, side.species, side.partner, parameters, info)

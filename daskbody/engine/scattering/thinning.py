@@ -6,7 +6,7 @@ from daskbody.core.constants import KM_PER_S
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
-from daskbody.execution.threads import parallel_map, ranges
+from daskbody.execution import arrays
 from daskbody.kernels.pairs import Scatterers
 from daskbody.kernels.thinning import SPEED_BINS, draw_trials
 
@@ -35,10 +35,8 @@ def searched(
     particles, salt = Scatterers(own.tree, own.chunk.id, own.chunk.step), info.salt(parameters.seed, "trials")
     trials = own.trials = np.empty((len(own.chunk), 2), np.float32)
 
-    def draw(span: tuple[int, int]) -> np.ndarray:
-        members, found = targets[slice(*span)], np.empty(span[1] - span[0], np.int32)
+    def draw(part: slice) -> np.ndarray:
+        members, found = targets[part], np.empty(part.stop - part.start, np.int32)
         return found[: draw_trials(particles, species, members, bounds, width, scale, salt, found, trials)]
 
-    return np.concatenate(
-        [targets[:0], *parallel_map(draw, ranges(len(targets), info.threads), info.threads)]
-    )
+    return arrays.selected(draw, len(targets), info.threads)
