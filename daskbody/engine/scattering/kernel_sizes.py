@@ -85,14 +85,11 @@ def refresh(
 ) -> None:
     """New sizes for those of the active `scatterers` that are due."""
     chunk, targets, now = own.chunk, scatterers, info.now
-    if info.parent or not (now.synchronised or info.ends_all_steps):
+    top_steps, closing = now.ticks // TICKS, now.at_output or info.ends_all_steps
+    if info.parent or not (now.synchronised or closing):
         targets = due(own, scatterers, now.longest_active * now.top_step, info)
-    elif (
-        now.elapsed % (_OLDEST * TICKS)
-        and own.tree.velocity.size
-        and not (now.at_output or info.ends_all_steps)
-    ):
-        targets = due(own, scatterers, (now.elapsed & -now.elapsed) / TICKS * now.top_step, info)
+    elif top_steps % _OLDEST and own.tree.velocity.size and not closing:
+        targets = due(own, scatterers, (top_steps & -top_steps) * now.top_step, info)
     if chunk.outer_density is not None:
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     if not len(targets):
