@@ -1,6 +1,6 @@
 """Scales a recording to more particles than this machine can run.
 
-A task's time has three parts. Its fixed cost stays. The work that a run in one chunk has too grows with the
+A task's time has three parts. The interpreter's stays. The work that a run in one chunk has too grows with the
 particles. The rest is the boundaries', and grows with a stated power of the particles, as their bytes do.
 """
 
@@ -19,22 +19,35 @@ def tasks_of(graphs: Sequence[RecordedGraph]) -> list[RecordedTask]:
     return [task for graph in graphs for task in graph.tasks]
 
 
-def fixed_costs(tiny: Sequence[RecordedGraph]) -> dict[str, float]:
-    """Each stage's median serial seconds, in a run with so few particles that nothing else is left."""
+def _mean_serial(graphs: Sequence[RecordedGraph]) -> dict[str, float]:
     by_stage = defaultdict(list)
-    for task in tasks_of(tiny):
+    for task in tasks_of(graphs):
         by_stage[task.stage].append(task.serial)
-    return {stage: statistics.median(seconds) for stage, seconds in by_stage.items()}
+    return {stage: statistics.mean(seconds) for stage, seconds in by_stage.items()}
+
+
+def growing_shares(
+    graphs: Sequence[RecordedGraph], smaller: Sequence[RecordedGraph], ratio: float
+) -> dict[str, float]:
+    """The share of each stage's serial time that grows with the particles, from two sizes of one run.
+
+    In the `smaller` run that part is less by `ratio`. A stage that only the larger has grows as a whole.
+    """
+    large, small = _mean_serial(graphs), _mean_serial(smaller)
+    return {
+        stage: min(max((1 - small.get(stage, 0.0) / seconds) / (1 - 1 / ratio), 0.0), 1.0) if seconds else 0.0
+        for stage, seconds in large.items()
+    }
 
 
 class Extrapolation:
     """Learns the serial share of each stage from a run in one chunk, whose tasks are long enough."""
 
-    def __init__(self, one_chunk: Sequence[RecordedGraph], fixed: dict[str, float]) -> None:
+    def __init__(self, one_chunk: Sequence[RecordedGraph], growing: dict[str, float]) -> None:
         serial, threaded = Counter(), Counter()
         for task in tasks_of(one_chunk):
             if task.stage not in BOUNDARY_STAGES:
-                serial[task.stage] += max(0.0, task.serial - fixed.get(task.stage, 0.0))
+                serial[task.stage] += task.serial * growing[task.stage]
                 threaded[task.stage] += task.threaded
         self._threaded = threaded.total()
         # An island is a run of its own, with all stages. Its other serial time is its steps' fixed cost.
@@ -43,7 +56,7 @@ class Extrapolation:
         self._serial_per_threaded = defaultdict(lambda: overall, by_stage | {ISLAND: overall})
 
     def scaled(
-        self, graphs: Sequence[RecordedGraph], fixed: dict[str, float], factor: float, power: float
+        self, graphs: Sequence[RecordedGraph], growing: dict[str, float], factor: float, power: float
     ) -> list[RecordedGraph]:
         """The same steps with `factor` times the particles. `power` is 2/3 if boundaries are surfaces."""
         tasks, surface = tasks_of(graphs), factor**power
@@ -56,7 +69,7 @@ class Extrapolation:
             share = 0.0 if task.stage in BOUNDARY_STAGES else inner_share
             threaded = task.threaded * (1.0 if in_bulk else share)
             serial = threaded * self._serial_per_threaded[task.stage]
-            rest = max(0.0, task.serial - serial - fixed.get(task.stage, 0.0))
+            rest = max(0.0, task.serial * growing[task.stage] - serial)
             growth = {ISLAND: 1.0, FIND_ISLANDS: factor}.get(task.stage, surface)
             sizes = [round(given.size * (factor if in_bulk else surface)) for given in task.inputs]
             return replace(

@@ -7,18 +7,19 @@ from unittest.mock import patch
 
 import numpy as np
 import scaling_problems as problems
-from extrapolation import Extrapolation, fixed_costs
+from extrapolation import Extrapolation, growing_shares
 from recording import RecordedGraph
 from replay import Cluster, Costs, replay
-from scaling_problems import TWO_FULL_STEPS, begin, halo, load_kernels, local_workers, record, timed
+from scaling_problems import begin, halo, load_kernels, local_workers, record, timed
 
 from daskbody.config import Config
 from daskbody.engine.islands import slow_step
 from daskbody.engine.scattering import blocks
 from daskbody.execution.executor import ThreadedExecutor
+from daskbody.physics import timestep
 
 CORES = 64
-TINY = 100  # particles per chunk, in the run that shows each stage's fixed cost
+SMALLER = 8  # times fewer particles are recorded too, to tell the interpreter's time from that which grows
 
 
 def validate(particles: int = 400_000) -> None:
@@ -49,25 +50,34 @@ def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
 
 @contextmanager
 def choosing_steps_as_for(factor: float) -> Iterator[None]:
-    """The engine weighs a graph's fixed cost against its particles' work. It shall do so as at full size."""
+    """As with `factor` times the particles: their passes are weaker, and a graph costs less beside them."""
     costs = {
         name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK", "_PARTICLES_PER_CORE")
     }
     with (
         patch.multiple(slow_step, **costs),
         patch.object(blocks, "_FEWEST_PAIRS", blocks._FEWEST_PAIRS / factor ** (2 / 3)),
+        patch.object(timestep, "_NEGLIGIBLE_DEFLECTION", timestep._NEGLIGIBLE_DEFLECTION * factor),
     ):
+        timestep.pass_limits.cache_clear()
         yield
+    timestep.pass_limits.cache_clear()
 
 
 def project(problem: Callable[[int], Config], recorded: int, particles: int, nodes: int) -> None:
+    def recordings(count: int) -> list[list[RecordedGraph]]:
+        with choosing_steps_as_for(particles / count):
+            return [record(problem(count), chunks)[0] for chunks in (1, nodes)]
+
     factor = particles / recorded
     load_kernels(ThreadedExecutor(1))
-    with choosing_steps_as_for(factor):
-        alone, shared = (record(problem(recorded), chunks)[0] for chunks in (1, nodes))
-    fixed = {n: fixed_costs(record(halo(TINY * max(n, 4), *TWO_FULL_STEPS), n)[0]) for n in (1, nodes)}
-    extrapolation = Extrapolation(alone, fixed[1])
-    one_node = replay(extrapolation.scaled(alone, fixed[1], factor, 2 / 3), Cluster(1, CORES))
+    (alone, shared), smaller = recordings(recorded), recordings(recorded // SMALLER)
+    growing = {
+        1: growing_shares(alone, smaller[0], SMALLER),
+        nodes: growing_shares(shared, smaller[1], SMALLER ** (2 / 3)),
+    }
+    extrapolation = Extrapolation(alone, growing[1])
+    one_node = replay(extrapolation.scaled(alone, growing[1], factor, 2 / 3), Cluster(1, CORES))
     print(f"PROJECTION, not a measurement: {particles:.2g} particles over {problems.DURATION} Gyr,")
     print(f"from {len(alone)} and {len(shared)} steps of {recorded:,} particles.")
     print(f"Nodes have {CORES} cores, and {Costs()}\n")
@@ -76,14 +86,14 @@ def project(problem: Callable[[int], Config], recorded: int, particles: int, nod
     rows = [("1 | | ", one_node)]
     for bandwidth, name, power in [(3e9, "N^(2/3)", 2 / 3), (0.8e9, "N^(2/3)", 2 / 3), (3e9, "N", 1)]:
         found = replay(
-            extrapolation.scaled(shared, fixed[nodes], factor, power),
+            extrapolation.scaled(shared, growing[nodes], factor, power),
             Cluster(nodes, CORES, Costs(bandwidth=bandwidth)),
         )
         rows.append((f"{nodes} | {bandwidth / 1e9:g} | {name}", found))
     for heading, found in rows:
         shares = " | ".join(f"{seconds / found.total:.0%}" for seconds in vars(found).values())
         print(f"| {heading} | {found.total:.3g} | {one_node.total / found.total:.3g} | {shares} |")
-    show_stages(extrapolation.scaled(shared, fixed[nodes], factor, 2 / 3))
+    show_stages(extrapolation.scaled(shared, growing[nodes], factor, 2 / 3))
 
 
 def show_stages(graphs: Sequence[RecordedGraph]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from extrapolation import Extrapolation, fixed_costs
+from extrapolation import Extrapolation, growing_shares
 from recording import Input, RecordedGraph, RecordedTask, Recorder
 from replay import Cluster, Costs, replay
 
@@ -46,9 +46,10 @@ def test_the_scheduler_is_paid_for_each_graph_and_task():
 
 
 def test_volumes_surfaces_and_fixed_costs_each_scale_in_their_own_way():
-    fixed = fixed_costs(exchange(serial=(1, 1), threaded=0))
-    extrapolation = Extrapolation(exchange(0, (3, 3), 6), fixed)
-    task = extrapolation.scaled(exchange(10, (7, 7), 8), fixed, 1000, 2 / 3)[0].tasks[-1]
+    alone, shared = exchange(0, (3, 3), 6), exchange(10, (7, 7), 8)  # each task has 1 s that stays
+    extrapolation = Extrapolation(alone, growing_shares(alone, exchange(0, (1.25, 1.25)), 8))
+    growing = growing_shares(shared, exchange(0, (2.5, 2.5)), 4)
+    task = extrapolation.scaled(shared, growing, 1000, 2 / 3)[0].tasks[-1]
     assert (task.serial, task.threaded) == pytest.approx((1 + 2 * 1000 + 4 * 100, 6 * 1000 + 2 * 100))
     assert [given.size for given in task.inputs] == [0, 1000]
 

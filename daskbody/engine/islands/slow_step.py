@@ -11,7 +11,7 @@ from daskbody.engine.state import State
 from daskbody.engine.timeline import Clock
 
 _PASSIVE = 0.06  # a particle's share of any step: its drift, and its place in the tree
-_GRAPH = 2500  # a step through a scheduler, for each chunk
+_GRAPH = 2500  # a step through a scheduler, for each chunk and each core that waits for it
 _EAGER = 300  # a step inside an island
 _OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
 _LINKING = 5.0  # and its share of the search for components, which runs on one core
@@ -56,13 +56,13 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
     if state.parameters.stops_at_density:  # the density is measured only between slow steps
         limit = min(limit, _WATCHED * (particles + _EAGER))
     deepest = len(counts) - 1
-    overhead = _EAGER if state.parent else _GRAPH * chunks
     cores = min(max(particles / chunks / _PARTICLES_PER_CORE, 1), 64)
+    overhead = _EAGER if state.parent else _GRAPH * (1 + (chunks - 1) * cores)
     step_cost = overhead + _PASSIVE * particles / chunks
     most_fast = (
         particles
         if particles <= (_FEW if chunks == 1 else _FEW / 20)
-        else particles / (2 if chunks == 1 else max(chunks / 2, 4))
+        else particles / (2 if chunks == 1 else min(max(chunks / 2, 4), 10))
     )
     if state.parameters.period and not state.parent and particles > _LARGE_BOX:
         most_fast = min(most_fast, _FAST_IN_A_BOX * particles)
