@@ -1,7 +1,7 @@
 """Scales a recording to more particles than this machine can run.
 
-A task's time has three parts. The interpreter's stays. The work that a run in one chunk has too grows with the
-particles. The rest is the boundaries', and grows with a stated power of the particles, as their bytes do.
+A task's time has three parts. The interpreter's stays. The work that a run in one chunk has too grows with
+the particles. The rest is the boundaries', and grows with a stated power of them, as their bytes do.
 """
 
 import statistics

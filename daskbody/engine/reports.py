@@ -10,11 +10,12 @@ from daskbody.core.errors import RunError
 from daskbody.engine import centre, comoving, statistics
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters, StepOutcome
-from daskbody.engine.domains.decomposition import Decomposition, WorkSample, cut, sample_work
+from daskbody.engine.domains.decomposition import SCATTERING_COST, Decomposition, WorkSample, cut, sample_work
 from daskbody.engine.hosts.friction import bound_sums
 from daskbody.engine.hosts.satellite import Satellite
 from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering.rounds import home_of
 from daskbody.engine.state import IslandCosts, State, WantedSteps
 from daskbody.engine.statistics import Sums
 from daskbody.engine.step_info import StepInfo
@@ -144,7 +145,12 @@ def _decomposition(state: State, reports: Sequence[ChunkReport], info: StepInfo)
     updates = (
         None if old.updates_at_cut is None and not info.before.ticks else state.counters.particle_updates
     )
-    return cut(replace(new, work=work, updates_at_cut=updates), samples, info.chunks, state.parameters.period)
+    new, in_islands = replace(new, work=work, updates_at_cut=updates), np.zeros(info.chunks)
+    per_update = info.now.top_step / info.duration * (1 + SCATTERING_COST * bool(state.parameters.scattering))
+    for number, island in enumerate(reports[info.chunks :], info.chunks):
+        cost = island.outcome.island_cost + slow_step.OPENING * island.particles
+        in_islands[home_of(number, info.chunks, info.islands)] += cost * per_update
+    return cut(new, samples, info.chunks, state.parameters.period, in_islands)
 
 
 def _island_costs(old: IslandCosts, costs: Sequence[float], info: StepInfo) -> IslandCosts:

@@ -14,9 +14,10 @@ from daskbody.engine.chunk import Chunk, wrapped
 from daskbody.engine.sorting import Cube, hilbert_keys
 
 _SAMPLES = 1024  # of each chunk
-_SCATTERING_COST = 1.0  # of a particle update, beside gravity's 1
+SCATTERING_COST = 1.0  # of a particle update, beside gravity's 1
 _STRETCH = 32  # samples that count as equally busy
 _TIERS = ((), (1 / 2,), (1 / 4,), (1 / 8,), (1 / 16,), (1 / 16, 1 / 4))  # shares of the work, busiest first
+_LEAST_SHARE = 0.5  # of an equal one, since the other chunks' memory must hold the rest
 _TIER_COST = 0.12  # what the boundaries of one more tier add to a step
 
 
@@ -62,7 +63,7 @@ def sample_work(chunk: Chunk, top_step: float, shortest: float, period: float) -
     part = slice(None, None, len(chunk) // (32 * _SAMPLES) + 1)
     steps = np.maximum(top_step / np.maximum(chunk.wanted[part], shortest or np.inf, dtype=np.float64), 1)
     level = np.ceil(np.log2(np.nan_to_num(steps, nan=1.0)))
-    work = np.cumsum(2**level * np.where(chunk.kernel_size[part] > 0, 1 + _SCATTERING_COST, 1)) * part.step
+    work = np.cumsum(2**level * np.where(chunk.kernel_size[part] > 0, 1 + SCATTERING_COST, 1)) * part.step
     chosen = np.searchsorted(work, (np.arange(_SAMPLES) + 0.5) * (work[-1] / _SAMPLES))
     position = chunk.position[:, part]
     corners = np.column_stack([position.min(axis=1), position.max(axis=1)])
@@ -72,9 +73,13 @@ def sample_work(chunk: Chunk, top_step: float, shortest: float, period: float) -
 
 
 def cut(
-    old: Decomposition, samples: Sequence[WorkSample | None], chunks: int, period: float
+    old: Decomposition,
+    samples: Sequence[WorkSample | None],
+    chunks: int,
+    period: float,
+    in_islands: np.ndarray | None = None,
 ) -> Decomposition:
-    """With new domains for so many chunks."""
+    """With new domains for so many chunks. Each one's worker may have other work `in_islands` too."""
     found = [sample for sample in samples if sample]
     if chunks == 1:
         return replace(old, cube=None, bounds=(), owners=(0,), tiers=())
@@ -88,8 +93,11 @@ def cut(
     order = np.argsort(keys, kind="stable")
     keys, work, level = keys[order], work[order], np.concatenate([sample.level for sample in found])[order]
 
+    other = np.zeros(chunks) if in_islands is None else in_islands
+    shares = np.maximum((work.sum() + other.sum()) / chunks - other, _LEAST_SHARE * work.sum() / chunks)
     choices = {
-        tiers: _owners(work, level, tiers, chunks) for tiers in _TIERS[: len(_TIERS) if level.any() else 1]
+        tiers: _owners(work, level, tiers, shares / shares.sum())
+        for tiers in _TIERS[: len(_TIERS) if level.any() else 1]
     }
     # Other tiers would move many particles, so the old ones stay unless those are clearly better.
     cost = {
@@ -104,14 +112,14 @@ def cut(
     return replace(old, cube=cube, bounds=tuple(bounds), owners=tuple(owners), tiers=tiers)
 
 
-def _owners(work: np.ndarray, level: np.ndarray, tiers: tuple[float, ...], chunks: int) -> np.ndarray:
-    """For samples in the curve's order: each tier is cut into one part of equal work for each chunk."""
+def _owners(work: np.ndarray, level: np.ndarray, tiers: tuple[float, ...], shares: np.ndarray) -> np.ndarray:
+    """For samples in the curve's order: each tier is cut into the chunks' shares of its work."""
     busy = np.repeat(level.reshape(-1, _STRETCH).mean(axis=1), _STRETCH)
     tier = np.searchsorted(_quantiles(-busy, work, np.array(tiers)), -busy)
     owner = np.empty(len(work), np.int64)
     for members in (tier == k for k in np.unique(tier)):
         before = np.cumsum(work[members]) - work[members] / 2
-        owner[members] = before * (chunks / work[members].sum())
+        owner[members] = np.searchsorted(np.cumsum(shares)[:-1], before / work[members].sum())
     return owner
 
 

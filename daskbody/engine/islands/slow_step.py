@@ -13,7 +13,7 @@ from daskbody.engine.timeline import Clock
 _PASSIVE = 0.06  # a particle's share of any step: its drift, and its place in the tree
 _GRAPH = 2500  # a step through a scheduler, for each chunk and each core that waits for it
 _EAGER = 300  # a step inside an island
-_OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
+OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
 _LINKING = 5.0  # and its share of the search for components, which runs on one core
 _PARTICLES_PER_CORE = 50_000  # what a chunk's size suggests of its worker, up to 64 cores
 _SECOND_WALK = 0.25  # of a slow update, where islands of 2% of all particles or more are mixed among them
@@ -72,7 +72,7 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         fast, length = sum(counts[level + 1 :]), available / 2**level
         slow, inside = (
             _updates(counts, 0, level) / chunks,
-            _island_cost(counts, level) + _OPENING * fast * 2**level,
+            _island_cost(counts, level) + OPENING * fast * 2**level,
         )
         islands = min(math.ceil(2 * inside / (slow + 2**level * step_cost)), chunks)
         inside *= max(1 / islands, state.islands.largest_share)
@@ -97,7 +97,7 @@ def _island_cost(counts: list[int], level: int) -> float:
         for inner in range(level + 1, deepest):
             fast = sum(counts[inner + 1 :])
             if fast <= particles / 2:
-                own = 2**inner * (2 * eager_cost(particles, 0) + 2 * _EAGER + _OPENING * fast)
+                own = 2**inner * (2 * eager_cost(particles, 0) + 2 * _EAGER + OPENING * fast)
                 cost = min(
                     cost, own + _updates(counts, level + 1, deepest) + 2**deepest * eager_cost(fast, 0)
                 )
