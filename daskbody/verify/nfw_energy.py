@@ -11,26 +11,25 @@ from daskbody.verify.checks import Check, Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LIMIT = 2e-3
+LIMIT, FULL_LIMIT = 1e-3, 5e-4  # few particles have stronger passes, and a noisier energy
 
 
 def solve(bench: Bench) -> Result:
-    halo = nfw.resolution(bench)
-    drifts = {sigma: halo.evolve(bench, sigma).nbody.energy_drift().compute() for sigma in (0, 1, 10)}
+    halo, limit = nfw.resolution(bench), FULL_LIMIT if bench.full else LIMIT
+    drifts = {sigma: halo.evolve(bench, sigma).nbody.energy_drift().compute() for sigma in (10, 1, 0)}
 
     def draw(figure: "Figure") -> None:
         figure.set_size_inches(5.5, 3.2)
         axes = figure.subplots()
-        axes.axhspan(-LIMIT, LIMIT, color="0.92", label="limit")
-        for sigma, drift in drifts.items():
-            axes.plot(drift.time, drift, label=f"{sigma} cm²/g")
-        axes.axhline(0, color="k", lw=1)
+        axes.axhspan(-limit, limit, color="0.92", label="within the limit")
+        for (sigma, drift), style in zip(drifts.items(), ("-", "--", ":"), strict=True):
+            axes.plot(drift.time, drift, style, label=f"{sigma} cm²/g")
         axes.set(xlabel="time (Gyr)", ylabel="(E − E₀) / |E₀|")
-        axes.legend(fontsize=8, ncols=4, loc="lower center")
+        axes.legend(fontsize=8, ncols=4, loc="upper center")
 
     checks = [
         Check(
-            f"{sigma} cm²/g: largest energy drift", 0, drift.values[np.abs(drift.values).argmax()], 0, LIMIT
+            f"{sigma} cm²/g: largest energy drift", 0, drift.values[np.abs(drift.values).argmax()], 0, limit
         )
         for sigma, drift in drifts.items()
     ]

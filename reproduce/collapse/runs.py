@@ -30,13 +30,6 @@ VARIANTS = (
     DEEP,
     Variant("1e4, softening 0.15 kpc", 10_000, 4, 22, ("gravity.softening=0.15 kpc",)),
     Variant("1e4, 128 neighbours", 10_000, 4, 22, ("scattering.neighbours=128",)),
-    Variant(
-        "1e4, half steps",
-        10_000,
-        4,
-        22,
-        ("gravity.step_accuracy=0.00625", "scattering.step_accuracy=0.02"),
-    ),
     Variant("1e4, half the cross-section", 10_000, 4, 22, ("scattering.sigma_viscosity=12 cm^2/g",)),
 )
 
