@@ -6,9 +6,11 @@ import sys
 import dask
 
 from daskbody.cluster.dask_config import SETTINGS
+from daskbody.execution.allocator import share_one_heap
 
 
 def main() -> None:
+    share_one_heap()
     dask.config.set(SETTINGS)  # distributed reads some of them as it is imported
     from distributed.cli.dask_worker import main as dask_worker
 

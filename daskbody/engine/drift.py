@@ -27,8 +27,17 @@ from daskbody.kernels.tree import Tree
 UPDATE_WORK = 700
 _SORT_WORK = 500  # for each particle
 _SORT_OVERHEAD = 2000  # particles' worth
-_LARGE = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
+LARGE_CHUNK = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
 _NOTHING = Counters()
+
+
+@dataclass(frozen=True)
+class PassWalk:
+    """What gravity's walk went by when it looked for close passes."""
+
+    velocity: np.ndarray  # of the chunk's tree
+    ghosts: Tree
+    deflection: np.ndarray  # that column of its field
 
 
 @dataclass
@@ -42,7 +51,7 @@ class ChunkInStep:
     fastest: float  # the highest speed of a scattering particle about the run's mean velocity
     counters: Counters = _NOTHING
     field: np.ndarray | None = None  # (active, COLUMNS) float32: gravity so far, as in `kernels.field`
-    deflection: np.ndarray | None = None  # that column of the field, for `scattering.deflected`
+    walk: PassWalk | None = None  # until `scattering.deflected` has used it
     work: int = 0  # gravity's interactions
     newly_sorted: bool = False
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
@@ -63,7 +72,7 @@ def drift(
 ) -> ChunkInStep:
     if info.parent is None:
         keep_freed_memory()
-        if len(chunk) > (_LARGE // 8 if info.first else _LARGE):
+        if len(chunk) > (LARGE_CHUNK // 8 if info.first else LARGE_CHUNK):
             return_freed_memory()
     time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
     expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
@@ -72,7 +81,7 @@ def drift(
     if sorts:
         cube = info.decomposition.cube if info.chunks > 1 else None
         chunk = new = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
-        if len(chunk) > _LARGE:
+        if len(chunk) > LARGE_CHUNK:
             return_freed_memory()  # that of the sort, before the tree takes its own
     else:  # In the old order, and not wrapped: the old tree still serves.
         blank: dict[str, Any] = {name: np.empty_like(getattr(chunk, name)) for name in Changing._fields}

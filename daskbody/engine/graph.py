@@ -215,7 +215,8 @@ def _add_rounds(
             Message(sent[p], OWN),
             inbox(met[rounds.chunk_group[p]], boundary.returns_for(p)),
             inbox(met[rounds.chunk_group[p]], boundary.counters_for(p)),
-            info.threads,
+            parameters,
+            info,
         )
         for p, place in enumerate(places)
     ]

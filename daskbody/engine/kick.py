@@ -4,7 +4,7 @@ import numpy as np
 
 from daskbody.core.constants import KM_PER_S, SPLINE_SUPPORT
 from daskbody.engine.chunk import wrapped
-from daskbody.engine.drift import ChunkInStep
+from daskbody.engine.drift import ChunkInStep, PassWalk
 from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
@@ -49,7 +49,7 @@ def half_kick(
     return field
 
 
-def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
+def kick(own: ChunkInStep, ghosts: Tree, parameters: Parameters, info: StepInfo) -> None:
     """Close the active steps, which puts velocities in step with positions."""
     chunk, constant = own.chunk, parameters.gravity_constant(info.now.time)
     field, own.field = new_field(own, info.threads) if own.field is None else own.field, None
@@ -58,7 +58,9 @@ def kick(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
         info.now.top_step * KM_PER_S if own.number < info.chunks else 0.0
     )  # an island's steps are closed
     state = chunk.velocity, chunk.acceleration, chunk.potential
-    deflection = own.deflection = np.empty(len(field), np.float32)
+    deflection = np.empty(len(field), np.float32)
+    if parameters.scattering and parameters.finds_passes and info.duration:
+        own.walk = PassWalk(own.tree.velocity, ghosts, deflection)
 
     def close(span: tuple[int, int]) -> None:
         members, part = own.active[slice(*span)], field[slice(*span)]

@@ -19,6 +19,7 @@ from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
 from daskbody.engine.scattering.step_limit import limit_steps
 from daskbody.engine.step_info import StepInfo
+from daskbody.engine.trees import NO_TREE
 from daskbody.execution.graph import Messages
 from daskbody.execution.timing import timed
 from daskbody.kernels.tree import Tree
@@ -68,7 +69,7 @@ def _close_steps(
     others = _call("ghosts", info, ghosts.join, own.number, received, info) if received else None
     if others and parameters.gravity:
         _call("gravity", info, kicks.add_ghost_gravity, own, others.tree, parameters, info)
-    kicks.kick(own, parameters, info)
+    kicks.kick(own, others.tree if others else NO_TREE, parameters, info)
     if info.friction:
         _call("host", info, slow_down, own, info.friction, info.threads)
     if parameters.scattering and any(host.scatters for host in parameters.hosts):
@@ -104,9 +105,11 @@ def kick_and_scatter(
     if info.duration or (info.first and not info.alone):
         _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, others, parameters, info)
     if not parameters.fixed_step:
-        _call("timestep", info, deflected.look_ahead_again, own, parameters, info)
+        if info.duration and own.number < info.chunks:
+            _call("timestep", info, deflected.update_velocities, own, info)
         _call("timestep", info, limit_steps, own, targets, others, fastest, parameters, info)
     if rounds is None:
+        _call("timestep", info, deflected.look_ahead_again, own, parameters, info)
         return finished(own)
     messages[OWN] = own
     return messages
@@ -124,7 +127,11 @@ def receive_boundary(
     own: ChunkInStep,
     returned: Sequence[list[Velocities] | None],
     counters: Sequence[Counters | None],
-    threads: int,
+    parameters: Parameters,
+    info: StepInfo,
 ) -> Chunk:
-    boundary.take_back(own, returned, counters, threads)
+    boundary.take_back(own, returned, counters, info.threads)
+    if own.walk and any(returned):
+        _call("timestep", info, deflected.update_velocities, own, info)
+    _call("timestep", info, deflected.look_ahead_again, own, parameters, info)
     return finished(own)

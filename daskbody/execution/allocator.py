@@ -4,12 +4,18 @@ import ctypes
 import functools
 import platform
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8  # from glibc's malloc.h
 
 
 @functools.cache
 def _glibc() -> ctypes.CDLL | None:
     return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
+def share_one_heap() -> None:
+    """Threads that start from now on reuse what others have freed. Arrays are made under the GIL anyway."""
+    if library := _glibc():
+        library.mallopt(_M_ARENA_MAX, 1)
 
 
 def keep_freed_memory() -> None:

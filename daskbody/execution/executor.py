@@ -8,6 +8,7 @@ import dask.local
 import dask.threaded
 from dask.task_spec import DataNode, TaskRef
 
+from daskbody.execution.allocator import share_one_heap
 from daskbody.execution.graph import Graph, Persisted
 
 
@@ -36,6 +37,7 @@ class ThreadedExecutor:
     workers = 1
 
     def __init__(self, threads: int) -> None:
+        share_one_heap()
         self.threads = threads
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="daskbody-task")
 

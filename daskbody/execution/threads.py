@@ -91,12 +91,14 @@ def _with_helpers(function: Callable[[Piece], Result], pieces: Sequence[Piece], 
 
     unfinished.acquire()
     has_core = helpers.take_core()  # the caller never waits for another task's stage to end
-    for _ in range(min(threads, count) - 1):
-        helpers.jobs.put(help_out)
-    work()
-    job.clear()
-    if has_core:
-        helpers.cores.put(None)
+    try:
+        for _ in range(min(threads, count) - 1):
+            helpers.jobs.put(help_out)
+        work()
+    finally:  # also after Ctrl-C
+        job.clear()
+        if has_core:
+            helpers.cores.put(None)
     unfinished.acquire()
     if errors:
         raise errors[0]

@@ -45,7 +45,7 @@ def limits_for(mass: np.float32, limits: PassLimits) -> PassLimits:
 
 @inline
 def horizon(tidal: np.float32, limits: PassLimits) -> np.float32:
-    """A time beyond the step that a tidal field of at least Σ m/r³ = `tidal` allows."""
+    """A time beyond the step that a tidal field of at least Σ m/r³ = `tidal` allows, unless it falls fast."""
     return min(_BEYOND / np.sqrt(limits.orbit * tidal), _LONGEST)
 
 

@@ -69,8 +69,8 @@ def tidal_steps(active: np.ndarray, field: np.ndarray, rule: StepRule, wanted: n
 def list_deflected(
     active: np.ndarray,
     deflection: np.ndarray,
-    old: Tree,
-    velocity: np.ndarray,
+    tree: Tree,
+    old_velocity: np.ndarray,
     least: float,
     found: np.ndarray,
 ) -> int:
@@ -79,10 +79,10 @@ def list_deflected(
     for k in range(len(active)):
         particle, change = active[k], np.float32(0)
         for axis in range(3):
-            change += (velocity[axis, particle] - old.velocity[axis, particle]) ** 2
-        share = change * deflection[k] * old.support[particle] / (2 * old.mass[particle])
+            change += (tree.velocity[axis, particle] - old_velocity[axis, particle]) ** 2
+        share = change * deflection[k] * tree.support[particle] / (2 * tree.mass[particle])
         found[listed] = particle
-        listed += min(share, _ALL_NEW) * deflection[k] > least and old.kernel_size[particle] > 0
+        listed += min(share, _ALL_NEW) * deflection[k] > least and tree.kernel_size[particle] > 0
     return listed
 
 

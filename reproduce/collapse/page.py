@@ -21,7 +21,8 @@ def show_table(runs: pd.DataFrame) -> None:
             f"{ratio.mean():.2f} ± {ratio.sem():.2f}" if variant.overrides and variant is not DEEP else ""
         )
         print(
-            f"| {variant.name} | {len(own)} | {time.mean():.1f} ± {time.sem():.1f} | {time.std() / time.mean():.0%} "
+            f"| {variant.name} | {len(own)} | {time.mean():.1f} ± {time.sem():.1f} "
+            f"| {time.std() / time.mean():.0%} "
             f"| {paired} | {own.lowest_density.mean():.2f} | {max(own.energy_error, key=abs):+.1e} |"
         )
 

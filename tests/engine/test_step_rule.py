@@ -120,13 +120,13 @@ def test_a_core_whose_steps_scattering_limits_keeps_its_energy():
     assert abs(np.mean(drifts)) < 1.2e-4
 
 
-@pytest.mark.parametrize("looks_again", [True, False])
-def test_steps_foresee_the_passes_of_the_velocities_after_scattering(looks_again, monkeypatch):
+@pytest.mark.parametrize(("looks_again", "chunks"), [(True, 1), (True, 8), (False, 1)])
+def test_steps_foresee_the_passes_of_the_velocities_after_scattering(looks_again, chunks, monkeypatch):
     if not looks_again:
         monkeypatch.setattr(deflected, "least_deflection", lambda *_: np.inf)
     start = plummer(np.random.default_rng(1), 1000, 1e9, 0.04)
     scattering = {"model": "rare", "sigma_total": "0.3 cm^2/g", "step_accuracy": 0.1}
-    position, velocity, state = simulated(*start, 1e6, [4e-6], 0.001, scattering=scattering)
+    position, velocity, state = simulated(*start, 1e6, [4e-6], 0.001, scattering=scattering, chunks=chunks)
     needed = by_id(simulated(position, velocity, 1e6, [], 0.001)[2])["wanted"]
     scattered = np.linalg.norm(velocity - start[1], axis=1) > 50
     too_long = np.mean((by_id(state)["wanted"] > 1.05 * needed)[scattered])

@@ -13,40 +13,41 @@ from daskbody.engine.kick import want_gravity_steps
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution import arrays
-from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import leapfrog
 from daskbody.kernels.drift import relative_velocities
 from daskbody.physics.timestep import least_deflection
 
 
+def update_velocities(own: ChunkInStep, info: StepInfo) -> None:
+    """Those of the chunk's tree, for the limits on the next steps."""
+    chunk, velocity = own.chunk, np.empty_like(own.tree.velocity)
+
+    def fill(part: slice) -> None:
+        relative_velocities(
+            chunk.velocity, chunk.kernel_size, info.mean_velocity, part.start, part.stop, velocity
+        )
+
+    arrays.by_ranges(fill, len(chunk), info.threads)
+    own.tree = own.tree._replace(velocity=velocity)
+
+
 def look_ahead_again(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
-    """Give the chunk's tree the new velocities, and shorten the steps that they call for."""
-    chunk, old, deflection, threads = own.chunk, own.tree, own.deflection, info.threads
-    if not info.duration or own.number >= info.chunks:  # nothing has scattered in this task
-        return
-    velocity = np.empty_like(old.velocity)
-    parallel_map(
-        lambda span: relative_velocities(
-            chunk.velocity, chunk.kernel_size, info.mean_velocity, *span, velocity
-        ),
-        ranges(len(chunk), threads),
-        threads,
-    )
-    own.tree, own.deflection = old._replace(velocity=velocity), None
-    if not parameters.finds_passes or deflection is None:
+    """Shorten the steps that the new velocities call for. The tree must have them."""
+    walk, own.walk, chunk = own.walk, None, own.chunk
+    if walk is None:
         return
     least = least_deflection(parameters.gravity_constant(info.now.time), parameters.step_accuracy)
 
     def choose(part: slice) -> np.ndarray:
         found = np.empty(part.stop - part.start, np.int32)
-        return found[
-            : leapfrog.list_deflected(own.active[part], deflection[part], old, velocity, least, found)
-        ]
+        call = own.active[part], walk.deflection[part], own.tree, walk.velocity, least, found
+        return found[: leapfrog.list_deflected(*call)]
 
-    members = arrays.selected(choose, len(own.active), threads)
+    members = arrays.selected(choose, len(own.active), info.threads)
     if len(members):
         deflected, before = replace(own, active=members), chunk.wanted[members]
-        field = new_field(deflected, threads)
-        add_field(deflected, own.tree, field, parameters, info)
+        field = new_field(deflected, info.threads)
+        for sources in (own.tree, walk.ghosts):
+            add_field(deflected, sources, field, parameters, info)
         want_gravity_steps(own, members, field, parameters, info)
         chunk.wanted[members] = np.minimum(chunk.wanted[members], before)

@@ -41,7 +41,7 @@ _THINNEST, _DENSEST = 0.6, 2.0  # bounds on the measured density, over that of t
 # The highest speed counts as at least so many dispersions of the partners, or so many of the run's highest
 # speed if that is less. A step that followed each particle's own speed would change with every scattering.
 _DISPERSIONS, _OF_FASTEST = 6.0, 1.5
-_MARGIN = 1.3  # on the rate that the kernel size gives, for choosing whom to measure
+_MARGIN = 2.0  # on the rate that the kernel size gives: only a sudden compression passes it unmeasured
 
 
 class _SpeciesInChannel(NamedTuple):
@@ -123,9 +123,8 @@ def _limit_side(
 def _longest_possible(wanted: np.ndarray, parameters: Parameters, info: StepInfo) -> np.ndarray:
     """The next steps if scattering does not limit them. They are known, unless a new top step is chosen."""
     now = info.now
-    chosen_anew = (
-        now.synchronised and not info.parent and (parameters.expansion or parameters.periodic_gravity)
-    )
+    may_close = parameters.expansion or parameters.periodic_gravity or parameters.stops_at_density
+    chosen_anew = now.synchronised and not info.parent and may_close
     if now.at_output or info.ends_all_steps or chosen_anew:
         return np.minimum(wanted, info.parent.duration if info.parent else parameters.longest_step)
     _, exponent = np.frexp(np.minimum(wanted / np.float64(now.top_step), now.longest_active))
