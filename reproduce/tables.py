@@ -9,6 +9,9 @@ import xarray as xr
 
 from reproduce.runs import RUNS, Run
 
+FINDERS = ("kde", "most_bound")
+LINES_OF_SIGHT = 4
+_LARGE_FROM = 2.19  # Gyr; the offsets are still negative
 _INDEX = {
     "hernquist": ["time"],
     "lone": ["time", "radius"],
@@ -45,7 +48,7 @@ def _lone(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _merger(ds: xr.Dataset) -> xr.Dataset:
-    methods = xr.DataArray(["kde", "most_bound"], dims="finder")
+    methods = xr.DataArray(list(FINDERS), dims="finder")
     peaks = xr.concat([ds.nbody.peaks(str(method)) for method in methods.values], methods)
     table = peaks[["half_separation", "half_separation_error"]]
     table["position_0"], table["position_1"] = (peaks.position.sel(halo=h, drop=True) for h in (0, 1))
@@ -53,8 +56,31 @@ def _merger(ds: xr.Dataset) -> xr.Dataset:
     return table
 
 
+def _turned(snapshot: xr.Dataset, angle: float) -> xr.Dataset:
+    """With its positions turned about the merger's axis, x."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    position = snapshot.position.transpose("axis", "particle")
+    turned = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]]) @ position.values
+    return snapshot.assign(position=position.copy(data=turned))
+
+
+def _large(ds: xr.Dataset) -> xr.Dataset:
+    """The merger is symmetric about its axis, so several lines of sight give one peak with less noise."""
+    angles = np.linspace(0, np.pi, LINES_OF_SIGHT, endpoint=False)
+    ds = ds.sel(time=slice(_LARGE_FROM, None))
+    rows = []
+    for time in ds.time.values:
+        snapshot = ds.sel(time=time).compute(scheduler="synchronous")
+        views = [
+            _turned(snapshot, angle).nbody.peaks("kde", resamples=10).half_separation for angle in angles
+        ]
+        found = [xr.concat(views, "view").mean("view"), snapshot.nbody.peaks("most_bound").half_separation]
+        rows.append(xr.concat(found, pd.Index(FINDERS, name="finder")))
+    return xr.concat(rows, "time").to_dataset()
+
+
 def write(run: Run, ds: xr.Dataset, path: Path) -> None:
-    reduce = {"hernquist": _hernquist, "large": _merger, "lone": _lone, "merger": _merger}[run.problem]
+    reduce = {"hernquist": _hernquist, "large": _large, "lone": _lone, "merger": _merger}[run.problem]
     table = reduce(ds).assign(energy_drift=ds.nbody.energy_drift()).compute(scheduler="synchronous")
     about = {
         "units": "kpc, Msun, Gyr",
