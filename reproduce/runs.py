@@ -17,7 +17,7 @@ MERGER_SIGMAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.5, 5.0)
 _MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.4, 2.5: 3.4, 3.5: 3.3, 5: 3.3}
 
 # The large mergers: the models that give the largest offsets, each from the same initial states.
-LARGE_MODELS = (("frequent", 1.0), ("rare", 1.5), ("rare", 2.0))
+LARGE_MODELS = (("frequent", 1.0), ("rare", 1.0), ("rare", 1.5), ("rare", 2.0))
 LARGE_SEEDS = (1, 2, 3)
 _LARGE_PARTICLES = {"dark_matter": 500_000, "galaxies": 100_000}
 _LARGE_SOFTENING = "13 kpc"  # 4 r_vir / √N
