@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 import daskbody.analysis  # noqa: F401  (registers ds.nbody)
+from reproduce.offsets import SCALE_RADIUS, smoothed
 
-SCALE_RADIUS = 630.0  # kpc, of the merger's haloes
 TRACERS = ("galaxies", "bcg")
 
 
@@ -36,14 +36,23 @@ def largest(series: xr.DataArray, error: xr.DataArray) -> tuple[float, float]:
 
 def largest_offset(table: xr.Dataset, species: str, method: str = "kde") -> tuple[float, float]:
     """The largest positive offset of the first orbit, under the paper's mask whatever the method."""
-    offsets = peaks(table, method).nbody.offsets(SCALE_RADIUS).sel(species=species, time=first_orbit(table))
-    return largest(offsets.offset.where(offsets.offset > 0), offsets.offset_error)
+    orbit = peaks(table, method).sel(time=first_orbit(table))
+    offset = smoothed(orbit.half_separation, species)
+    error = orbit.nbody.offsets(SCALE_RADIUS).offset_error.sel(species=species).dropna("time")
+    if not (offset > 0).any():
+        return np.nan, np.nan
+    return float(offset.max()), float(error.sel(time=offset.idxmax("time"), method="nearest"))
 
 
 def largest_core(table: xr.Dataset) -> tuple[float, float]:
     """The largest mean of five snapshots in a row, and its error."""
     error = (table.core_radius_high - table.core_radius_low) / 2 / np.sqrt(5)
     return largest(table.core_radius.rolling(time=5, center=True).mean(), error)
+
+
+def last_core(table: xr.Dataset) -> tuple[float, float]:
+    """The mean of the last five snapshots, and its error."""
+    return largest_core(table.isel(time=slice(-5, None)))
 
 
 def speed_ratio(frequent: xr.Dataset, rare: xr.Dataset) -> float:

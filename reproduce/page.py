@@ -7,17 +7,23 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from reproduce import claims
-from reproduce.runs import HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, RUNS, Run
+from reproduce import claims, offsets
+from reproduce.runs import HERNQUIST_SIGMAS, MERGER_SIGMAS, MODELS, Run
 
 Tables = dict[Run, xr.Dataset]
 Rows = Iterator[list[str]]  # The first is the header.
+_COLUMNS = {
+    ("kde", "galaxies"): "galaxies, density peaks",
+    ("kde", "bcg"): "BCG, density peaks",
+    ("most_bound", "galaxies"): "galaxies, most bound",
+    ("most_bound", "bcg"): "BCG, most bound",
+}
 
 
 def _value(mean: float, error: float, digits: int = 0) -> str:
     if not np.isfinite(mean):
         return "–"
-    return f"{mean:.{digits}f}" + (f" ± {error:.{digits}f}" if error else "")
+    return f"{mean:z.{digits}f}" + (f" ± {error:.{digits}f}" if error > 0 else "")
 
 
 def _pairs(
@@ -37,14 +43,27 @@ def _cores(found: Tables) -> Rows:
         "rare",
         "time to 90% of it, frequent [Gyr]",
         "rare",
+        "last core, frequent [kpc]",
+        "rare",
         "speed ratio",
     ]
     if Run("hernquist") in found:
-        yield ["0", *[_value(*claims.largest_core(found[Run("hernquist")]))] * 2, "", "", ""]
+        none = found[Run("hernquist")]
+        yield [
+            "0",
+            _value(*claims.largest_core(none)),
+            "",
+            "",
+            "",
+            _value(*claims.last_core(none), 1),
+            "",
+            "",
+        ]
     for sigma, pair in _pairs(found, "hernquist", tuple(HERNQUIST_SIGMAS.values())):
         cores = [claims.largest_core(table) for table in pair]
         times = [t.time[t.core_radius > 0.9 * core][0] for t, (core, _) in zip(pair, cores, strict=True)]
         cells = [_value(*core) for core in cores] + [f"{float(time):.1f}" for time in times]
+        cells += [_value(*claims.last_core(table), 1) for table in pair]
         yield [f"{sigma:g}", *cells, f"{claims.speed_ratio(*pair):.1f}"]
 
 
@@ -52,7 +71,7 @@ def _alone(found: Tables) -> Rows:
     radii = [119, 238, 476, 951, 1903]
     yield ["start", "after", *(f"{radius} kpc" for radius in radii)]
     for run, table in found.items():
-        for time in (1.6, 4.0) if run.problem == "lone" else ():
+        for time in (1.6, 2.4, 4.0) if run.problem == "lone" else ():
             start, end = (table.sel(time=t, radius=radii, method="nearest") for t in (0, time))
             change = 100 * (end.enclosed_mass / start.enclosed_mass - 1)
             noise = 100 * np.hypot(end.enclosed_mass_error, start.enclosed_mass_error) / start.enclosed_mass
@@ -61,16 +80,7 @@ def _alone(found: Tables) -> Rows:
 
 
 def _mergers(found: Tables) -> Rows:
-    yield [
-        "σ",
-        "model",
-        "pericentres [Gyr]",
-        "apocentre",
-        "galaxy offset",
-        "BCG offset",
-        "galaxy, most bound",
-        "BCG, most bound",
-    ]
+    yield ["σ", "model", "pericentres [Gyr]", "apocentre", *_COLUMNS.values()]
     for run, table in found.items():
         if run.problem == "merger":
             dark = claims.peaks(table, "most_bound").sel(
@@ -78,9 +88,24 @@ def _mergers(found: Tables) -> Rows:
             )
             cells = [", ".join(_value(time, 0, 2) for time in claims.pericentres(table))]
             cells.append(_value(*claims.largest(dark.half_separation, dark.half_separation_error)))
-            for method in ("kde", "most_bound"):
-                cells += [_value(*claims.largest_offset(table, name, method)) for name in claims.TRACERS]
+            cells += [_value(*claims.largest_offset(table, name, finder)) for finder, name in _COLUMNS]
             yield [f"{run.sigma:g}", run.model + (f", `{run.velocities}`" if run.velocities else ""), *cells]
+
+
+def _largest_offsets(found: Tables) -> Rows:
+    yield ["model", "σ", "seeds", *_COLUMNS.values()]
+    columns = [offsets.largest(found, finder, species) for finder, species in _COLUMNS]
+    for model, seeds in offsets.by_model(found, "kde").items():
+        cells = [_value(column[model].value, column[model].error) for column in columns]
+        yield [model[0], f"{model[1]:g}", str(seeds.sizes["seed"]), *cells]
+    if {kind for kind, _ in columns[0]} == set(MODELS):
+        ratios = [offsets.ratio(column) for column in columns]
+        yield [
+            "**frequent over the largest rare**",
+            "",
+            "",
+            *(f"**{_value(r.value, r.error, 2)}**" for r in ratios),
+        ]
 
 
 def _deviations(found: Tables) -> Rows:
@@ -97,19 +122,36 @@ def _deviations(found: Tables) -> Rows:
 
 
 def _runs(found: Tables) -> Rows:
-    yield ["problem", "runs", "particle updates a run", "largest energy error", "not run"]
-    for problem in dict.fromkeys(run.problem for run in RUNS):
-        planned = [run for run in RUNS if run.problem == problem]
-        done = [found[run] for run in planned if run in found]
-        updates = f"{np.median([table.particle_updates for table in done]) / 1e6:.0f} million" if done else ""
-        error = f"{max(float(abs(table.energy_drift).max()) for table in done):.2%}" if done else ""
-        missing = ", ".join(f"`{run.name}`" for run in planned if run not in found)
-        yield [problem, f"{len(done)} of {len(planned)}", updates, error, missing or "none"]
+    yield [
+        "runs",
+        "number",
+        "particles",
+        "softening",
+        "step rule",
+        "particle updates per run",
+        "largest energy error",
+    ]
+    groups: dict[tuple[str, str], list[xr.Dataset]] = {}
+    for run, table in found.items():
+        # Tables from before there was a choice of rule do not name theirs.
+        rule = table.config["gravity"].get("step_rule", "acceleration")
+        groups.setdefault((run.problem, rule), []).append(table)
+    for (problem, rule), group in groups.items():
+        yield [
+            f"`{problem}-*`",
+            str(len(group)),
+            f"{group[0].particles:,}",
+            group[0].config["gravity"]["softening"].replace(".0 ", " "),
+            f"`{rule}`",
+            f"{np.median([table.particle_updates for table in group]) / 1e6:.0f} million",
+            f"{max(float(abs(table.energy_drift).max()) for table in group):.2%}",
+        ]
 
 
 _TABLES = {
     "cores": _cores,
     "alone": _alone,
+    "largest_offsets": _largest_offsets,
     "mergers": _mergers,
     "deviations": _deviations,
     "runs": _runs,

@@ -16,9 +16,9 @@ MERGER_SIGMAS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.5, 5.0)
 # In Gyr, past the second pericentre. A weaker drag lets the haloes fly further before they return.
 _MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.4, 2.5: 3.4, 3.5: 3.3, 5: 3.3}
 
-# The large mergers: the models that give the largest offsets, each from the same initial states.
-LARGE_MODELS = (("frequent", 1.0), ("rare", 1.0), ("rare", 1.5), ("rare", 2.0))
-LARGE_SEEDS = (1, 2, 3)
+# The large mergers: the models that give the largest offsets, and how many seeds each has. The ratio's error
+# comes mostly from the small offset of rare scattering at 1 cm²/g.
+LARGE_MODELS = {("frequent", 1.0): 2, ("rare", 1.0): 4, ("rare", 1.5): 2, ("rare", 2.0): 1}
 _LARGE_PARTICLES = {"dark_matter": 500_000, "galaxies": 100_000}
 _LARGE_SOFTENING = "13 kpc"  # 4 r_vir / √N
 
@@ -84,7 +84,11 @@ RUNS = (
     Run("merger"),
     Run("merger", velocities="jeans"),
     *(Run("merger", model, sigma) for sigma in MERGER_SIGMAS for model in MODELS),
-    *(Run("large", model, sigma, seed=seed) for seed in LARGE_SEEDS for model, sigma in LARGE_MODELS),
+    *(
+        Run("large", model, sigma, seed=seed)
+        for (model, sigma), seeds in LARGE_MODELS.items()
+        for seed in range(1, seeds + 1)
+    ),
     Run("hernquist"),
     *(Run("hernquist", model, sigma) for sigma in HERNQUIST_SIGMAS.values() for model in MODELS),
 )
