@@ -2,6 +2,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import xarray as xr
 from analysis.samples import FAR, comoving_box, dataset, merger, plummer
 from matplotlib.animation import FFMpegWriter
 from matplotlib.figure import Figure
@@ -160,3 +161,16 @@ def test_a_cosmological_box_shows_its_spectrum_and_haloes():
     assert len(list(cosmological.animate(Figure(), ds))) == 2
     summary.compare(both, {"one": ds, "two": ds})
     np.testing.assert_allclose(lines_of(both, "Power over the first run's")[1].get_ydata(), 1)
+
+
+@pytest.mark.parametrize("masses", [[5e11, 2e12, 6e12], [3e12]])
+def test_a_narrow_mass_function_has_labels_that_stand_apart(masses):
+    figure = Figure(figsize=(3.5, 3.5))
+    axes = figure.subplots()
+    cosmological.draw_mass_function(axes, xr.Dataset({"m200": ("group", masses)}))
+    figure.draw_without_rendering()
+    low, high = axes.get_xlim()
+    labels = [each for each in axes.get_xticklabels(which="both") if each.get_text()]
+    boxes = [each.get_window_extent() for each in labels if low <= each.get_position()[0] <= high]
+    assert low < min(masses) and max(masses) < high and len(boxes) >= 2
+    assert all(each.count_overlaps(boxes) == 1 for each in boxes)

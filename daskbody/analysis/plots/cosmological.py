@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from daskbody.analysis import settings
 from daskbody.analysis.cosmological.power import default_mesh
@@ -55,6 +56,10 @@ def draw_mass_function(axes: Axes, groups: xr.Dataset, **line: Any) -> None:
         marker = "o" if mass.size == 1 else None
         axes.step(mass, np.arange(1, mass.size + 1), where="post", marker=marker, **line)
         axes.set(xscale="log", yscale="log")
+        # Over a narrow range matplotlib labels the minor ticks too, and such long labels run into each other.
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        low, high = np.log10(axes.dataLim.intervalx)  # whole decades, so that two ticks have labels
+        axes.set_xlim(10 ** np.floor(low - 0.02), 10 ** np.ceil(high + 0.02))
 
 
 def _draw_largest_halo(axes: Axes, snapshot: xr.Dataset, groups: xr.Dataset) -> None:
