@@ -1,14 +1,16 @@
 """What `daskbody info` says of a store and of a configuration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from daskbody.config import Config, load
+from daskbody.config.external import External
 from daskbody.core.constants import CM2_PER_G
 from daskbody.initial.file_settings import load_with_header
 from daskbody.io.store import checkpoints, reading
 from daskbody.io.store.arrays import read_array
+from daskbody.physics.cosmology import redshift_at
 from daskbody.runs import checks
 from daskbody.runs.progress import duration
 
@@ -28,6 +30,7 @@ def describe_store(path: Path) -> str:
         "particles": _particles(attributes["particle_counts"]),
         **_physics(config),
         "snapshots": f"{len(times):,}, up to {times[-1]:.6g} of {config.time.end:.6g} Gyr",
+        **(_redshifts(read_array(path, "redshift", arrays["redshift"])) if config.cosmology else {}),
         "checkpoint": f"at {record['bookmark']['time']:.6g} Gyr" if record else "none",
         "energy error": f"{attributes['energy_error']:+.1e}",
         "last snapshot": f"after {updates:,} particle updates, {scatterings:,} rare events, {duration(wall)}",
@@ -52,6 +55,8 @@ def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
     config = load_with_header(source, overrides)
     snapshots = len(config.output_times())
     rows = {**_physics(config), "snapshots": f"{snapshots:,}, up to {config.time.end:.6g} Gyr"}
+    if config.cosmology:
+        rows |= _redshifts([redshift_at(config, time) for time in config.output_times()])
     if config.initial:
         plan = plan_initial(config)
         rows = {
@@ -65,6 +70,11 @@ def describe_configuration(source: str, overrides: Sequence[str] = ()) -> str:
 
 def _particles(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {species}" for species, count in counts.items())
+
+
+def _redshifts(values: Iterable[float]) -> dict[str, str]:
+    texts = [f"{round(value, 6):z.4g}" for value in values]
+    return {"redshifts": ", ".join(texts if len(texts) <= 12 else [*texts[:6], "…", *texts[-5:]])}
 
 
 def _space(config: Config) -> dict[str, str]:
@@ -82,16 +92,26 @@ def _space(config: Config) -> dict[str, str]:
 def _physics(config: Config) -> dict[str, str]:
     softening, scattering = config.gravity.softening, config.scattering
     lengths = softening if isinstance(softening, dict) else {"all": softening or 0.0}
-    gravity = "softening " + ", ".join(f"{length:g} kpc for {species}" for species, length in lengths.items())
+    unit = "comoving kpc" if config.cosmology else "kpc"
+    gravity = "softening " + ", ".join(f"{length:g} {unit} for {name}" for name, length in lengths.items())
     sigmas = {
         name: getattr(scattering, name) for name in ("sigma_transfer", "sigma_viscosity", "sigma_total")
     }
     strengths = [f"{name} = {sigma / CM2_PER_G:.6g} cm^2/g" for name, sigma in sigmas.items() if sigma]
+    if scattering.velocity_scale:
+        strengths.append(f"velocity_scale = {scattering.velocity_scale:g} km/s")
+    externals = "; ".join(map(_external, config.external))
     return {
         **_space(config),
         "gravity": gravity if config.gravity.enabled else "off",
-        "scattering": ", ".join(scattering.channel_names or [scattering.model, *strengths]),
+        **({"external": externals} if externals else {}),
+        "scattering": "; ".join(scattering.channel_names) or ", ".join([scattering.model, *strengths]),
     }
+
+
+def _external(entry: External) -> str:
+    effects = [name for name in ("growth", "scatters", "friction") if getattr(entry, name)]
+    return f"{entry.kind} ({', '.join(effects)})" if effects else entry.kind
 
 
 def _table(title: str, rows: dict[str, Any]) -> str:

@@ -317,7 +317,16 @@ class Driver:
     def _report(self, *, paced: bool = True) -> None:
         now, end = self._time, self.config.time.end
         left = self._time_left.seconds_left(time.monotonic(), now, end) if paced else None
-        progress = Progress(now, end, left, self._series.energy_error, start=self._outputs[0], **self._shown)
+        redshift = redshift_at(self.config, now) if self.config.cosmology else None
+        progress = Progress(
+            now,
+            end,
+            left,
+            self._series.energy_error,
+            start=self._outputs[0],
+            redshift=redshift,
+            **self._shown,
+        )
         self.context.reporter.show(progress)
         self.context.session.observe(self.state, progress)
 

@@ -99,6 +99,8 @@ def _share(progress: Progress) -> float:
 
 def _summary(progress: Progress) -> str:
     parts = [f"{progress.time:.4g} of {progress.end:.4g} Gyr"]
+    if progress.redshift is not None:
+        parts.append(f"z = {progress.redshift:z.2f}")
     if progress.seconds_left:
         parts.append(f"{duration(progress.seconds_left)} left")
     if progress.energy_error is not None and not math.isnan(progress.energy_error):

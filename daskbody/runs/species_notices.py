@@ -20,8 +20,8 @@ def who_scatters(config: Config, species: Collection[str]) -> str:
     others = [name for name in species if name not in scattering]
     if not scattering:
         return ""
-    scattering = list(config.scattering.channel_names) or scattering
-    return f"Scattering: {', '.join(scattering)}." + f" Collisionless: {', '.join(others)}." * bool(others)
+    listed = "; ".join(config.scattering.channel_names) or ", ".join(scattering)
+    return f"Scattering: {listed}." + f" Collisionless: {', '.join(others)}." * bool(others)
 
 
 def likely_slip(config: Config, species: Collection[str]) -> str | None:

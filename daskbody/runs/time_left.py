@@ -15,6 +15,7 @@ class Progress:
     central_dispersion: float | None = None  # km/s
     step_levels: tuple[tuple[float, int], ...] = ()  # each time step in Gyr, and the particles on it
     start: float = 0.0  # Gyr
+    redshift: float | None = None  # in a cosmological run
 
 
 class Reporter(Protocol):

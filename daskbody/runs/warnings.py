@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from daskbody.config import Config
+from daskbody.physics.cosmology import redshift_at
 
 if TYPE_CHECKING:
     from daskbody.engine.state import State
@@ -30,6 +31,11 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
             "particles. That carries heat too far and falsifies core collapse. Use more particles, or fewer "
             "scattering.neighbours."
         )
+        if config.cosmology:
+            found["mean_free_path"] += (
+                f" This is redshift {redshift_at(config, state.time):z.2f}. Before there are haloes it comes "
+                "from the mean density, and passes: `daskbody info STORE` shows the last time that it held."
+            )
     if abs(energy_error) > LARGEST_ENERGY_ERROR:
         remedy = "time.step" if config.time.step else "gravity.step_accuracy or time.max_step"
         found["energy"] = (

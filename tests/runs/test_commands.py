@@ -8,6 +8,7 @@ import pytest
 from small_runs import assert_bitwise_equal, contents_of, open_plainly
 
 import daskbody
+from daskbody.cli.summaries import describe_configuration
 from daskbody.io.store.lock import Lock
 from daskbody.runs import progress
 from daskbody.runs.time_left import Progress, TimeLeft
@@ -129,3 +130,9 @@ def test_the_time_left_follows_a_run_that_slows_down():
         time += 1.0 if second < 2000 else 0.1
         left = pace.seconds_left(second, time, end=2200)
     assert left == pytest.approx(1000)
+
+
+def test_info_lists_external_potentials_and_keeps_channels_apart():
+    told = " ".join(describe_configuration("satellite-in-sidm").split())
+    assert "external nfw (scatters, friction); miyamoto_nagai scattering" in told
+    assert "heavy + light; light + light" in describe_configuration("segregation")

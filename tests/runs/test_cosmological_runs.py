@@ -8,6 +8,7 @@ from small_runs import assert_bitwise_equal
 
 import daskbody
 from daskbody import api
+from daskbody.cli.summaries import describe_configuration, describe_store
 from daskbody.config import load
 from daskbody.engine import step
 from daskbody.engine.timeline import TICKS, Clock
@@ -128,3 +129,15 @@ def test_a_box_too_small_for_its_kernels_gets_a_message(tmp_path):
     config = load(UNIVERSE, ["scattering.neighbours=400", "time.end_redshift=1.1", "output="])
     with pytest.warns(daskbody.AccuracyWarning, match="of the periodic box"):
         daskbody.run(config, tmp_path / "a.zarr", **OPTIONS)
+
+
+def test_progress_warnings_and_info_give_the_redshift(tmp_path, capsys):
+    overrides = ["scattering.sigma_total=2000 cm^2/g", "time.end_redshift=1.099", "output.redshifts="]
+    with pytest.warns(daskbody.AccuracyWarning, match=r"mean free path.* redshift 1\.10\. Before there are"):
+        daskbody.run(UNIVERSE, tmp_path / "a.zarr", overrides=overrides, threads=1)
+    assert " Gyr, z = 1.10" in capsys.readouterr().err
+    told = " ".join(describe_store(tmp_path / "a.zarr").split())
+    assert "redshifts 1.1, 1.099 " in told
+    assert "softening 80 comoving kpc" in told
+    assert "velocity_scale = 300 km/s" in told
+    assert "redshifts 49, 3, 1, 0 " in " ".join(describe_configuration("cosmology").split())
