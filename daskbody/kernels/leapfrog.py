@@ -74,7 +74,7 @@ def list_deflected(
     least: float,
     found: np.ndarray,
 ) -> int:
-    """Those whose DEFLECTION, times their change of velocity squared over g², passes `least`."""
+    """Those whose DEFLECTION times their change of velocity over g, squared, passes `least`."""
     listed = 0
     for k in range(len(active)):
         particle, change = active[k], np.float32(0)
@@ -82,7 +82,9 @@ def list_deflected(
             change += (tree.velocity[axis, particle] - old_velocity[axis, particle]) ** 2
         share = change * deflection[k] * tree.support[particle] / (2 * tree.mass[particle])
         found[listed] = particle
-        listed += min(share, _ALL_NEW) * deflection[k] > least and tree.kernel_size[particle] > 0
+        listed += (
+            min(share, _ALL_NEW) * deflection[k] * deflection[k] > least and tree.kernel_size[particle] > 0
+        )
     return listed
 
 

@@ -23,6 +23,7 @@ _FLYBY = 0.25  # K² − ¼, with K as in `PassLimits`
 # Unresolved flybys heat a system by about 0.06 θ per dynamical time, where θ = G (m_i + m_j)/(s g²) is the
 # deflection of a pass at the softening's support. Steps are not shortened to push that below this θ.
 _NEGLIGIBLE_DEFLECTION = 1e-4
+_LEAST_DEFLECTED = 4e-4  # θ δv/g, from which a particle that has scattered looks ahead again
 _MANY = 10_000  # particles: among fewer, a single weak pass may be what the run is about
 
 
@@ -56,7 +57,7 @@ def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
 
 def least_deflection(constant: float, accuracy: float) -> float:
     """For `leapfrog.list_deflected`. Weaker passes may be hidden by scattering, and cost little."""
-    return 3 * _NEGLIGIBLE_DEFLECTION * accuracy / _USUAL_ACCURACY / constant
+    return (_LEAST_DEFLECTED * accuracy / _USUAL_ACCURACY / constant) ** 2
 
 
 def acceleration_step(acceleration: np.ndarray, softening: np.ndarray, accuracy: float) -> np.ndarray:
