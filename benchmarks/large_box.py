@@ -1,6 +1,6 @@
 """Runs 128³ particles to redshift 0 with scattering, and sets the mass function beside a published fit.
 
-    python benchmarks/large_box.py STORE [--threads N] [--figure FILE]
+    python benchmarks/large_box.py STORE [--threads N]
 
 An existing STORE is only analysed. docs/cosmology.md holds the results.
 """
@@ -15,7 +15,6 @@ import xarray
 from box import LIKE_IT, RUN, H
 from colossus.cosmology import cosmology
 from colossus.lss import mass_function
-from matplotlib.figure import Figure
 from timing import row, run_process
 
 import daskbody
@@ -46,27 +45,12 @@ def tinker_counts() -> np.ndarray:
     return np.array(counts)
 
 
-def draw(found: np.ndarray, expected: np.ndarray, path: Path) -> None:
-    figure = Figure(figsize=(5, 3.4), layout="constrained")
-    axes, middle = figure.subplots(), np.sqrt(EDGES[1:] * EDGES[:-1])
-    scale = 1 / (np.diff(np.log10(EDGES)) * (SIZE / H) ** 3)
-    axes.plot(middle, expected * scale, "k", lw=1, label="Tinker et al. 2008")
-    axes.errorbar(
-        middle, found * scale, np.sqrt(found) * scale, fmt="o", label="daskbody, with Poisson errors"
-    )
-    axes.set(xscale="log", yscale="log", xlabel="M₂₀₀ (Msun)", ylabel="haloes per Mpc³ and dex")
-    axes.legend()
-    figure.savefig(path, dpi=130)
-
-
-def report(run: xarray.Dataset, figure: Path | None) -> None:
+def report(run: xarray.Dataset) -> None:
     row("updates per particle", f"{int(run.particle_updates[-1]) / SIDE**3:.0f}")
     row("Layzer-Irvine energy error", f"{run.attrs['energy_error']:+.1e}")
     found, expected = np.histogram(run.isel(time=-1).nbody.groups().m200, EDGES)[0], tinker_counts()
     for low, ours, theirs in zip(EDGES, found, expected, strict=False):
         row(f"haloes from {low:.1e} Msun, ours and Tinker's", f"{ours}, {theirs:.0f}")
-    if figure:
-        draw(found, expected, figure)
 
 
 def main() -> None:
@@ -75,18 +59,17 @@ def main() -> None:
     )
     parser.add_argument("store", type=Path, metavar="STORE")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--figure", type=Path)
     arguments = parser.parse_args()
     print("| what | measured |\n| --- | --- |")
     if not arguments.store.exists():
-        small = {"box": {"size": "8 Mpc/h"}, "initial": [SETTINGS["initial"][0] | {"particles": 12**3}]}
+        small = {"box": {"size": "16 Mpc/h"}, "initial": [SETTINGS["initial"][0] | {"particles": 16**3}]}
         run_process(SETTINGS | small, arguments.store, threads=1)  # compiles the kernels
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         wall, peak = run_process(SETTINGS, arguments.store, threads=arguments.threads)
         used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         row("minutes by the clock, and of processor time", f"{wall / 60:.1f}, {used / 60:.1f}")
         row("peak memory, the interpreter included", f"{peak / SIDE**3:.0f} bytes per particle")
-    report(daskbody.open(arguments.store), arguments.figure)
+    report(daskbody.open(arguments.store))
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from daskbody.kernels.tree import Tree
 # A refitted tree is right but grows slower as its particles mix. They are sorted anew once it has served
 # about as much work as sorting costs. Work is counted in gravity's interactions, never timed.
 UPDATE_WORK = 700
-_SORT_WORK = 500  # for each particle
+_SORT_WORK = 250  # for each particle
 _SORT_OVERHEAD = 2000  # particles' worth
 LARGE_CHUNK = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
 _NOTHING = Counters()

@@ -11,7 +11,7 @@ import numpy as np
 
 from .field import dot
 from .jit import inline
-from .lanes import Lanes, convert, estimate_rsqrt, maximum, splat_register, sqrt, view, where
+from .lanes import Lanes, convert, estimate_rsqrt, maximum, splat_register, view, where
 
 
 class PassLimits(NamedTuple):
@@ -28,7 +28,7 @@ NO_LIMITS = PassLimits(False, np.float32(0), np.float32(0), np.float32(1), np.fl
 TIDAL_ALONE = NO_LIMITS._replace(tidal=True)  # for sources without velocities
 _LARGE_NODE = np.float32(30)  # ordinary masses
 _STRICTEST_ORBIT = np.float32(16)
-_ITERATIONS = 4
+_ITERATIONS = 3
 _BEYOND, _LONGEST = np.float32(1.2), np.float32(1e6)
 
 
@@ -80,7 +80,8 @@ def pair_rate(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits
     flyby, at_start = limits.flyby * passing, (limits.orbit * mass * inverse) * inverse2
     orbit = rate = at_start
     for _ in range(_ITERATIONS):
-        rate = lead + sqrt(lead * lead + (flyby + orbit))
+        square = lead * lead + (flyby + orbit)
+        rate = lead + square * estimate_rsqrt(square)
         orbit = at_start * rate * estimate_rsqrt(flyby + 0.25 * passing + orbit)
     return rate
 
