@@ -18,7 +18,7 @@ from daskbody.kernels.short_range import Split
 from daskbody.kernels.tree import SUPPORT, Tree
 from daskbody.physics.timestep import pass_limits
 
-_MANY = 500_000  # active particles
+_MANY = 1_500_000  # active particles
 _workspace = per_thread(gravity.new_workspace)
 
 
