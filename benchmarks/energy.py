@@ -89,7 +89,7 @@ class Benchmark:
             for n, m, a in parts
         ]
         end = 100 * np.sqrt(0.04**3 / (G * 1e9)) / KM_PER_S
-        self._with_and_without("a tenth of the mass in a core 50 times smaller", initial, 0.002, end, 0.1)
+        self._with_and_without("a tenth of the mass in a core 50 times smaller", initial, 0.002, end, 0.01)
 
     def clump(self) -> None:
         self._drift(

@@ -31,7 +31,11 @@ def _run_each(patterns: list[str], stores: Path, tables: Path, threads: int | No
 
 def _read(tables: Path) -> pd.DataFrame:
     path = tables / "runs.csv"
-    return pd.read_csv(path, index_col=["variant", "seed"]) if path.exists() else pd.DataFrame()
+    return (
+        pd.read_csv(path, index_col=["variant", "seed"], dtype={"variant": str})
+        if path.exists()
+        else pd.DataFrame()
+    )
 
 
 def main() -> None:
