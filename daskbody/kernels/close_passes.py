@@ -82,7 +82,7 @@ def pair_rate(d: Lanes, g: Lanes, r2: Lanes, mass: Lanes, support: Lanes, limits
     for _ in range(_ITERATIONS):
         square = lead * lead + (flyby + orbit)
         rate = lead + square * estimate_rsqrt(square)
-        orbit = at_start * rate * estimate_rsqrt(flyby + 0.25 * passing + orbit)
+        orbit = at_start * (rate * estimate_rsqrt(flyby + 0.25 * passing + orbit))  # or it could overflow
     return rate
 
 
