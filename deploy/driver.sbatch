@@ -18,6 +18,7 @@
 #SBATCH --cpus-per-task=2
 #SBATCH --mem=4G
 set -u
+SECONDS=0 # it may have been inherited
 
 if (($# < 2)); then
     echo "Usage: sbatch driver.sbatch CONFIG STORE [flags of daskbody run]" >&2
