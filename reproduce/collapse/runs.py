@@ -30,7 +30,6 @@ VARIANTS = (
     DEEP,
     Variant("1e4, softening 0.15 kpc", 10_000, 3, 22, ("gravity.softening=0.15 kpc",)),
     Variant("1e4, 128 neighbours", 10_000, 3, 22, ("scattering.neighbours=128",)),
-    Variant("1e4, half the cross-section", 10_000, 3, 22, ("scattering.sigma_viscosity=12 cm^2/g",)),
 )
 
 
