@@ -58,9 +58,8 @@ def kick(own: ChunkInStep, ghosts: Tree, parameters: Parameters, info: StepInfo)
         info.now.top_step * KM_PER_S if own.number < info.chunks else 0.0
     )  # an island's steps are closed
     state = chunk.velocity, chunk.acceleration, chunk.potential
-    deflection = np.empty(len(field), np.float32)
     if parameters.scattering and parameters.finds_passes and info.duration:
-        own.walk = PassWalk(own.tree.velocity, ghosts, deflection)
+        own.walk = PassWalk(own.tree.velocity, ghosts, np.empty(len(field), np.float32))
 
     def close(span: tuple[int, int]) -> None:
         members, part = own.active[slice(*span)], field[slice(*span)]
@@ -70,7 +69,8 @@ def kick(own: ChunkInStep, ghosts: Tree, parameters: Parameters, info: StepInfo)
         leapfrog.close_steps(members, part, constant, chunk.step, top_step, state)
         if parameters.fixed_step:
             return
-        deflection[slice(*span)] = part[:, DEFLECTION]
+        if own.walk:
+            own.walk.deflection[slice(*span)] = part[:, DEFLECTION]
         want_gravity_steps(own, members, part, parameters, info)
         if external:
             limit = external.longest_step(position, chunk.velocity.take(members, axis=1).T)

@@ -23,7 +23,7 @@ _this_thread = _ThreadTime()
 
 
 class _Helpers:
-    """Threads that work only on idle cores. Plain queues wake them far sooner than futures would."""
+    """Threads that work only on idle cores."""
 
     def __init__(self, threads: int) -> None:
         self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()

@@ -9,7 +9,7 @@ from daskbody.engine.chunk import Chunk
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
-from daskbody.execution.threads import parallel_map, ranges
+from daskbody.execution import arrays
 
 
 def opens(parameters: Parameters, info: StepInfo) -> bool:
@@ -35,13 +35,12 @@ def closing_kick(chunk: Chunk, field: np.ndarray, parameters: Parameters, info: 
     constant, mesh = parameters.gravity_constant(info.now.time), parameters.mesh(info.particles)
     acceleration, potential = np.empty_like(chunk.acceleration), np.empty_like(chunk.potential)
 
-    def scale(span: tuple[int, int]) -> None:
-        part = slice(*span)
+    def scale(part: slice) -> None:
         acceleration[:, part] = field[:3, part] * np.float32(constant)
         depth = constant * (field[3, part] + mesh.potential_offset(chunk.mass[part], info.total_mass))
         potential[part] = chunk.potential[part] + depth.astype(np.float32)
 
-    parallel_map(scale, ranges(len(chunk), info.threads), info.threads)
+    arrays.by_ranges(scale, len(chunk), info.threads)
     share = (info.now.elapsed % TICKS or TICKS) / TICKS
     velocity = _kicked(chunk.velocity, acceleration, (share - 0.5) * info.now.top_step, info.threads)
     return replace(chunk, velocity=velocity, potential=potential, mesh_acceleration=acceleration)
@@ -50,10 +49,9 @@ def closing_kick(chunk: Chunk, field: np.ndarray, parameters: Parameters, info: 
 def _kicked(velocity: np.ndarray, acceleration: np.ndarray, duration: float, threads: int) -> np.ndarray:
     result = np.empty_like(velocity)
 
-    def kick(span: tuple[int, int]) -> None:
-        part = np.s_[:, span[0] : span[1]]
-        np.multiply(acceleration[part], np.float64(duration * KM_PER_S), out=result[part])
-        result[part] += velocity[part]
+    def kick(part: slice) -> None:
+        np.multiply(acceleration[:, part], np.float64(duration * KM_PER_S), out=result[:, part])
+        result[:, part] += velocity[:, part]
 
-    parallel_map(kick, ranges(velocity.shape[1], threads), threads)
+    arrays.by_ranges(kick, velocity.shape[1], threads)
     return result
