@@ -14,11 +14,12 @@ import dask
 from dask.task_spec import TaskRef
 from distributed import Future, KilledWorker, span
 
-from daskbody.cluster.graph_submission import GraphSubmission
+from daskbody.cluster.dashboard.task_stream import ShowStages
+from daskbody.cluster.fusion import FusedGraph
 from daskbody.cluster.lineage import BATCH_SECONDS, CloseMailboxes, CutLineage, equip_worker
 from daskbody.cluster.mailboxes import ABANDONED, MessagesLost
 from daskbody.cluster.peers import UNDELIVERED
-from daskbody.cluster.placement import Placement, place
+from daskbody.cluster.placement import place
 from daskbody.cluster.workers import REFRESH_SECONDS, WorkerSet
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph, Key, Persisted
@@ -43,6 +44,7 @@ class DistributedExecutor:
             self._span = dask.get_annotations()["span"]
         client.register_plugin(CutLineage())
         client.register_plugin(CloseMailboxes())
+        client.register_plugin(ShowStages())
         client.scheduler_comm.interval = BATCH_SECONDS
 
     def compute(
@@ -67,33 +69,27 @@ class DistributedExecutor:
     def _attempt(
         self, graph: Graph, keep: Sequence[TaskRef], fetch: Sequence[TaskRef], workers: list[str]
     ) -> tuple[list[Persisted], list[Any]]:
-        placement = place(graph.tasks, workers, self.chunks)
-        wanted = [task.key for task in (*keep, *fetch)]
-        wire = GraphSubmission(graph, wanted, placement, next(self._tags), self._known_constants())
-        kept, fetched = ([wire.key(task.key) for task in tasks] for tasks in (keep, fetch))
-        constants = {key: value for value, key in wire.constants.values() if key in wire.tasks}
-        futures = self._submit(wire, placement, {*kept, *fetched, *constants, *wire.senders})
+        placement, tag = place(graph.calls, workers, self.chunks), next(self._tags)
+        fused = FusedGraph(graph, keep, fetch, placement, tag, self._known_constants())
+        futures = self._submit(fused)
         try:
-            running = self._finish(list(futures.values()), [futures[key] for key in fetched])
-            values = self._watch(running, lambda: self._check(graph, wire.tag, workers, futures.values()))
+            running = self._finish(list(futures.values()), futures.get(fused.fetched))
+            values = self._watch(running, lambda: self._check(graph, fused.tag, workers, futures.values()))
         except BaseException:
-            self._abandon(wire.tag)
+            self._abandon(fused.tag)
             for future in futures.values():  # The traceback would keep them, and their tasks, alive.
                 future.release()
             raise
-        for key, value in constants.items():
-            self._constants[id(value)] = weakref.ref(value), futures[key]
-        return [Persisted(key[:-1], futures[key]) for key in kept], values
+        for value, key in fused.constants.values():
+            if key in futures:
+                self._constants[id(value)] = weakref.ref(value), futures[key]
+        return [Persisted(task.key, futures[fused.holders[task.key]]) for task in keep], values
 
-    def _submit(self, wire: GraphSubmission, placement: Placement, asked: set[Key]) -> dict[Key, Future]:
-        """The futures come in the graph's order."""
-        keys = [*(asked - wire.tasks.keys()), *(key for key in wire.tasks if key in asked)]
-        with (
-            dask.annotate(workers=placement, priority=placement.priority, span=self._span),
-            warnings.catch_warnings(),
-        ):
+    def _submit(self, fused: FusedGraph) -> dict[Key, Future]:
+        keys = list(fused.tasks)
+        with dask.annotate(workers=fused.workers.get, span=self._span), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # particles given as arrays, sent once
-            return dict(zip(keys, self._client.get(wire.tasks, keys, sync=False), strict=True))
+            return dict(zip(keys, self._client.get(fused.tasks, keys, sync=False), strict=True))
 
     def _known_constants(self) -> dict[int, Any]:
         self._constants = {
@@ -128,16 +124,21 @@ class DistributedExecutor:
             if tag in event["tags"]:
                 raise _Disturbed(f"The worker at {event['from']} cannot reach the one at {event['to']}.")
 
-    async def _finish(self, futures: list[Any], fetched: list[Future]) -> list:
-        """Wait in the graph's order and stop at the first failure, since that task's readers never start."""
-        for future in futures:
-            await future._state.wait()  # `distributed.wait` would start a coroutine for each
-            _check_task(future)
+    async def _finish(self, futures: list[Any], fetched: Future | None) -> list:
+        """Stop at the first failure, since that task's readers would wait for ever."""
+        waits = [asyncio.ensure_future(_succeeds(future)) for future in futures]
         try:
-            payloads = await self._client.gather(fetched, asynchronous=True)
+            await asyncio.gather(*waits)
+        finally:
+            for wait in waits:
+                wait.cancel()
+        if fetched is None:
+            return []
+        try:
+            payload = await self._client.gather(fetched, asynchronous=True)
         except (concurrent.futures.CancelledError, KilledWorker, MessagesLost, OSError):
             raise _Disturbed from None
-        return [payload.value for payload in payloads]
+        return payload.value[fetched.key[:-1]]
 
     def _abandon(self, tag: str) -> None:
         """Have the workers drop the graph's messages. Without a scheduler they end, or have been told."""
@@ -149,6 +150,11 @@ class DistributedExecutor:
         """A nanny may have put a new process at the address of a lost one."""
         with contextlib.suppress(OSError):
             self._client.run(equip_worker, workers=list(self._worker_set.present), on_error="ignore")
+
+
+async def _succeeds(future: Any) -> None:
+    await future._state.wait()
+    _check_task(future)
 
 
 def _check_task(future: Any) -> None:

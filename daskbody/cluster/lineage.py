@@ -10,7 +10,8 @@ from typing import Any
 from dask.utils import key_split
 from distributed.diagnostics.plugin import SchedulerPlugin, WorkerPlugin
 
-from daskbody.cluster.graph_submission import is_ours
+from daskbody.cluster.fused_tasks import FusedTasks
+from daskbody.cluster.fusion import is_ours
 from daskbody.cluster.mailboxes import ABANDONED, Mailboxes
 
 # distributed gathers messages for 2 to 10 ms. A step is a chain of short tasks, and would wait at every link.
@@ -100,7 +101,7 @@ class CutWorkerLineage(WorkerPlugin):
 
 async def equip_worker(dask_worker: Any) -> None:
     """Another run may be using the worker, so what is there stays."""
-    for plugin in (CutWorkerLineage(), Mailboxes()):
+    for plugin in (CutWorkerLineage(), Mailboxes(), FusedTasks()):
         if plugin.name not in dask_worker.plugins:
             await dask_worker.plugin_add(plugin, name=plugin.name, catch_errors=False)
 

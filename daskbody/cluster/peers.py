@@ -20,11 +20,11 @@ _RECENT_GRAPHS = 16
 
 @dataclass(frozen=True)
 class Delivery:
-    """All that one task has for one worker. Even if that is nothing, it tells that the task has finished."""
+    """All that one call has for one worker. Even if that is nothing, it tells that the call has finished."""
 
     tag: str
     sender: int
-    parts: dict[int, Pickled]  # by the number of the address
+    parts: dict[int, Any]  # by the number of the address; `Pickled` if they travel
 
 
 class Peers:

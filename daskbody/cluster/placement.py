@@ -15,13 +15,7 @@ class Placement:
     places: dict[str, int]  # by stage: how many chunks, or pieces of a file, there are to share out
 
     def __call__(self, key: Key) -> str:
-        if key[0] not in self.places:
-            return self.workers[0]
         return self.workers[key[2] * len(self.workers) // self.places[key[0]]]
-
-    def priority(self, key: Key) -> int:
-        """Stage by stage. Dask would go deep first, and leave other workers waiting for their inputs."""
-        return -list(self.places).index(key[0]) if key[0] in self.places else 0
 
 
 def place(keys: Iterable[Key], workers: Sequence[str], chunks: int | None) -> Placement:

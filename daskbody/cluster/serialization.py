@@ -3,7 +3,7 @@
 import dataclasses
 import pickle
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,59 +78,12 @@ def _unpack(pickled: bytes, *buffers: Any) -> Payload:
     return Payload(Pickled(pickled, buffers).load())
 
 
-@dataclass(frozen=True)
-class InputPlaceholder:
-    """Stands in a call's arguments for the task's input of this number."""
-
-    index: int
-
-
-@dataclass(frozen=True)
-class MessagePlaceholder:
-    """Stands in a call's arguments for a `Message`. Its sender and its address go by numbers."""
-
-    sender: int
-    address: int
-
-
-@dataclass(frozen=True)
-class InboxPlaceholder:
-    """Stands for a list of `Message`s to one address."""
-
-    senders: tuple[int, ...]
-    address: int
-
-
-class ArgumentList(list):
-    """A list among a call's arguments that may hold placeholders."""
-
-
-def seal(function: Callable[..., Any], arguments: list[Any]) -> bytes:
-    """A call as bytes, which the scheduler passes on without importing or copying what is in them."""
+def seal(value: Any) -> bytes:
+    """As bytes, which the scheduler passes on without importing or copying what is in them."""
     from distributed.protocol.pickle import dumps
 
-    return dumps((function, ArgumentList(arguments)))
+    return dumps(value)
 
 
-def _filled(argument: Any, inputs: tuple[Payload, ...], take: Any) -> Any:
-    """As a closure this would refer to itself, and hold the inputs until the garbage collector next runs."""
-    if isinstance(argument, InputPlaceholder):
-        return inputs[argument.index].value
-    if isinstance(argument, MessagePlaceholder):
-        return take(argument.sender, argument.address)
-    if isinstance(argument, InboxPlaceholder):
-        return [take(sender, argument.address) for sender in argument.senders]
-    return (
-        [_filled(item, inputs, take) for item in argument] if isinstance(argument, ArgumentList) else argument
-    )
-
-
-def invoke(sealed: bytes, inputs: tuple[Payload, ...], take: Callable[[int, int], Any] | None = None) -> Any:
-    """Make a sealed call. `take(sender, address)` gives the parts of messages."""
-    function, arguments = pickle.loads(sealed)
-    return function(*_filled(arguments, inputs, take))
-
-
-def call(sealed: bytes, *inputs: Payload) -> Payload:
-    """The body of a task that neither sends nor reads messages."""
-    return Payload(invoke(sealed, inputs))
+def unseal(sealed: bytes) -> Payload:
+    return Payload(pickle.loads(sealed))

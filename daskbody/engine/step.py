@@ -114,7 +114,7 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
         **options,
     )
     label = f"{now.steps}-all" if info.ends_all_steps else now.steps
-    graph = EagerGraph(label) if state.parent else TimedGraph(label)
+    graph = EagerGraph(label) if state.parent else TimedGraph(label, "step")
     chunks, told = executor.compute(graph, *add_step(graph, state.chunks, _evolve_alone, parameters, info))
     return reports.next_state(state, chunks, told, info)
 

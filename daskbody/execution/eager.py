@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from daskbody.execution.graph import Graph, Message, Persisted, receive
+from daskbody.execution.graph import Graph, Inbox, Message, Persisted, receive, receive_all
 
 
 class EagerGraph(Graph):
@@ -20,6 +20,8 @@ def _value(argument: Any) -> Any:
         return argument.payload
     if kind is Message:
         return receive(argument.sender, argument.address)
+    if kind is Inbox:
+        return receive_all(argument.address, *argument.senders)
     return list(map(_value, argument)) if kind is list else argument
 
 

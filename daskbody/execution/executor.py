@@ -46,7 +46,7 @@ class ThreadedExecutor:
     ) -> tuple[list[Persisted], list[Any]]:
         inputs = {key: DataNode(key, held.payload) for key, held in graph.inputs.items()}
         keys: list[Any] = [task.key for task in (*keep, *fetch)]
-        if len({key[2:] for key in graph.tasks}) == 1:  # one chunk's tasks follow one another anyway
+        if len({key[2:] for key in graph.calls}) == 1:  # one chunk's tasks follow one another anyway
             values = dask.local.get_sync({**inputs, **graph.tasks}, keys)
         else:
             values = dask.threaded.get({**inputs, **graph.tasks}, keys, pool=self._pool)

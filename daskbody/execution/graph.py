@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dask.task_spec import DataNode, List, Task, TaskRef
 
@@ -32,9 +32,16 @@ class Message:
     address: Hashable
 
 
-def inbox(senders: Sequence[TaskRef], address: Hashable) -> list[Message]:
-    """What each of the senders has for one address."""
-    return [Message(sender, address) for sender in senders]
+@dataclass(frozen=True)
+class Inbox:
+    """As a task's argument: the list of what each of the senders has for one address."""
+
+    senders: tuple[TaskRef, ...]
+    address: Hashable
+
+
+def inbox(senders: Sequence[TaskRef], address: Hashable) -> Inbox:
+    return Inbox(tuple(senders), address)
 
 
 def receive(messages: Messages, address: Hashable) -> Any:
@@ -43,12 +50,13 @@ def receive(messages: Messages, address: Hashable) -> Any:
 
 
 def receive_all(address: Hashable, *senders: Messages) -> list[Any]:
-    """How an `inbox` stands in a Dask task. A nested task for each pair of chunks would be slow to build."""
+    """How an `Inbox` stands in a Dask task. A nested task for each pair of chunks would be slow to build."""
     return [messages.pop(address, None) for messages in senders]
 
 
-def _is_inbox(values: list[Any]) -> bool:
-    return bool(values) and all(type(v) is Message and v.address == values[0].address for v in values)
+class Call(NamedTuple):
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
 
 
 class Graph:
@@ -56,30 +64,44 @@ class Graph:
 
     The stage names the task in the dashboard, the label tells this graph from others, and the chunk
     says on which worker the task belongs. A graph changes none of its `Persisted` inputs, so an executor
-    may start it again from them.
+    may start it again from them. On a cluster each chunk's tasks are fused into one, which has the graph's
+    `name`, or else that of its last stage.
     """
 
-    def __init__(self, label: int | str) -> None:
-        self.label = label
-        self.tasks: dict[Key, Task] = {}
+    def __init__(self, label: int | str, name: str | None = None) -> None:
+        self.label, self.name = label, name
+        self.calls: dict[Key, Call] = {}
         self.inputs: dict[Key, Persisted] = {}
 
     def add(
         self, stage: str, place: int | tuple[int, ...], function: Callable[..., Any], *args: Any
     ) -> TaskRef:
-        """Add a task. An argument is an earlier task, a `Persisted`, a `Message`, a plain value or a list."""
+        """Add a task. An argument is an earlier task, a `Persisted`, messages, a plain value or a list."""
         key = (stage, self.label, *(place if isinstance(place, tuple) else (place,)))
-        self.tasks[key] = Task(key, function, *map(self._argument, args))
+        self.calls[key] = Call(function, args)
+        self._note_inputs(args)
         return TaskRef(key)
 
-    def _argument(self, value: Any) -> Any:
-        if isinstance(value, Persisted):
-            self.inputs[value.key] = value
-            return TaskRef(value.key)
-        if isinstance(value, Message):
-            return Task(None, receive, value.sender, DataNode(None, value.address))
-        if isinstance(value, list) and _is_inbox(value):
-            return Task(None, receive_all, DataNode(None, value[0].address), *(m.sender for m in value))
-        if isinstance(value, list):
-            return List(*map(self._argument, value)) if value else DataNode(None, [])
-        return value
+    def _note_inputs(self, values: Sequence[Any]) -> None:
+        for value in values:
+            if isinstance(value, Persisted):
+                self.inputs[value.key] = value
+            elif isinstance(value, list):
+                self._note_inputs(value)
+
+    @property
+    def tasks(self) -> dict[Key, Task]:
+        """In Dask's own form."""
+        return {key: Task(key, call.function, *map(_in_task, call.args)) for key, call in self.calls.items()}
+
+
+def _in_task(value: Any) -> Any:
+    if isinstance(value, Persisted):
+        return TaskRef(value.key)
+    if isinstance(value, Message):
+        return Task(None, receive, value.sender, DataNode(None, value.address))
+    if isinstance(value, Inbox):
+        return Task(None, receive_all, DataNode(None, value.address), *value.senders)
+    if isinstance(value, list):
+        return List(*map(_in_task, value)) if value else DataNode(None, [])
+    return value

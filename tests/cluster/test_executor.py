@@ -15,8 +15,9 @@ import numpy as np
 import psutil
 import pytest
 from cluster.runs import batch, wait_until, workers_of
+from distributed import get_worker
 
-from daskbody.cluster.serialization import ArgumentList, InputPlaceholder, Payload, call, seal
+from daskbody.cluster.serialization import Payload
 from daskbody.core.errors import InputError, RunError
 from daskbody.execution.executor import WorkLost
 from daskbody.execution.graph import Graph
@@ -74,16 +75,25 @@ def test_a_parcel_aligns_an_array_that_comes_at_an_odd_address_and_copies_no_oth
     assert arrived.flags.aligned and np.array_equal(arrived, array)
 
 
-def test_a_task_lets_go_of_its_inputs_without_the_garbage_collector():
-    array = np.zeros(3)
-    alive = weakref.ref(array)
-    gc.disable()
+def test_workers_let_go_of_inputs_and_messages_without_the_garbage_collector(session):
+    def watched(*_):
+        array = np.zeros(3)
+        vars(get_worker()).setdefault("watched", []).append(weakref.ref(array))
+        return array
+
+    def alive(dask_worker):
+        return sum(reference() is not None for reference in vars(dask_worker).get("watched", ()))
+
+    session.client.run(gc.disable)
     try:
-        assert call(seal(len, [ArgumentList([InputPlaceholder(0)])]), Payload(array)).value == 1
-        del array
-        assert alive() is None
+        graph = Graph("watched")
+        held = each(session, watched, [0, 1], keep=True)
+        tasks = [graph.add("first", c, watched, held[c]) for c in (0, 1)]
+        held = session.executor.compute(graph, [graph.add("second", c, watched, tasks) for c in (0, 1)])[0]
+        del graph
+        wait_until(lambda: list(session.client.run(alive).values()) == [1, 1], 30)
     finally:
-        gc.enable()
+        session.client.run(gc.enable)
 
 
 def test_a_large_result_can_be_fetched(session):

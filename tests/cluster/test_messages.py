@@ -3,6 +3,8 @@
 import os
 import signal
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -82,14 +84,25 @@ def test_workers_give_what_threads_give(session, length):
     assert_nothing_is_left(session)
 
 
-def test_the_scheduler_sees_each_task_by_name_and_no_message(session):
-    def dependencies(stage, chunk):
-        assert not any(task.dependencies for task in get_worker().state.tasks.copy().values())
-
+def test_the_scheduler_has_one_task_for_each_chunk_and_its_task_stream_shows_every_stage(session):
     with get_task_stream(session.client) as stream:
-        mixed(session.executor, arrays(), stages=2, disturb=dependencies)
-    names = sorted(record["key"][0] for record in stream.data)
-    assert names == sorted(["first", "mix0", "mix1", "last"] * CHUNKS)
+        graph, last = mixing(arrays(), stages=2)
+        graph.name = "step"
+        session.executor.compute(graph, keep=last)
+    names = Counter(record["key"][0] for record in stream.data)
+    assert names == dict.fromkeys(["step", "first", "mix0", "mix1", "last"], CHUNKS)
+    for record in stream.data:
+        (span,) = record["startstops"]
+        assert (span["stop"] > span["start"]) == (record["key"][0] != "step")
+
+
+def test_two_runs_share_workers_of_one_thread_without_blocking_each_other(session):
+    expected = mixed(ThreadedExecutor(1), arrays())
+    executors = [DistributedExecutor(session.client, session.worker_set, 1, 2) for _ in range(2)]
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda executor: [mixed(executor, arrays()) for _ in range(10)], executors)
+        np.testing.assert_array_equal(list(found), [[expected] * 10] * 2)
+    assert_nothing_is_left(session)
 
 
 def test_a_part_for_the_same_worker_is_the_very_object(session):
@@ -126,11 +139,13 @@ def test_only_the_addressed_part_travels_and_the_rest_can_be_fetched(session):
     assert session.executor.compute(graph, fetch=[*tasks, sender])[1] == [3, True, [None, 4, 5], {"rest": 7}]
 
 
-def test_a_part_with_two_readers_is_refused(session):
+@pytest.mark.parametrize("in_an_inbox", [False, True])
+def test_a_part_with_two_readers_is_refused(session, in_an_inbox):
     graph = Graph("twice")
-    sender = graph.add("send", 0, Messages)
+    senders = [graph.add("send", c, Messages) for c in (0, 1)]
+    reads = [Message(senders[0], 0), inbox(senders, 0) if in_an_inbox else Message(senders[0], 0)]
     with pytest.raises(ValueError, match="two readers"):
-        session.executor.compute(graph, fetch=[graph.add("read", c, id, Message(sender, 0)) for c in (0, 1)])
+        session.executor.compute(graph, fetch=[graph.add("read", c, id, reads[c]) for c in (0, 1)])
 
 
 def test_a_senders_exception_comes_through_and_leaves_nothing(session):

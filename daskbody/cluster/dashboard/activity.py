@@ -24,6 +24,7 @@ class ActivityTimer(WorkerPlugin):
         self._clock, self._since = clock, clock()
         self._seconds = dict.fromkeys(ACTIVITIES, 0.0)
         self._activity: str | None = None  # The time before the first task is not the run's.
+        self._calls = 0
         self._uncounted_from = self._since  # the start of this activity, or the latest arrival of messages
 
     def setup(self, worker: Any) -> None:
@@ -31,8 +32,13 @@ class ActivityTimer(WorkerPlugin):
         worker.metrics[METRIC] = lambda worker: self.seconds()
 
     def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
-        state = self._state
-        activity = "computing" if state.executing else "transfers" if state.in_flight_tasks else "waiting"
+        self.count_calls(self._calls)
+
+    def count_calls(self, running: int) -> None:
+        """Those inside fused tasks, which the worker does not count as executing."""
+        state, self._calls = self._state, running
+        busy = running or state.executing
+        activity = "computing" if busy else "transfers" if state.in_flight_tasks else "waiting"
         if activity != self._activity:
             self.seconds()
             self._activity, self._uncounted_from = activity, self._since
@@ -62,6 +68,11 @@ async def start_timing(dask_worker: Any) -> None:
 def note_arrival(worker: Any, travelled: float) -> None:
     if timer := worker.plugins.get(METRIC):
         timer.count_arrival(travelled)
+
+
+def note_calls(worker: Any, running: int) -> None:
+    if timer := worker.plugins.get(METRIC):
+        timer.count_calls(running)
 
 
 def time_shares(metrics: Iterable[dict[str, Any]]) -> dict[str, float]:

@@ -12,15 +12,15 @@ STAGE_COLOURS = {
     "drift": "#9ecae1",
     "ghosts": "#c5b0d5",
     "gravity": "#1f5fbf",
-    "mesh": "#17becf",
+    "mesh-solve": "#17becf",
     "scatter": "#2ca02c",
     "boundary-scatter": "#b5e06a",
     "timestep": "#f2d21f",
-    "select-fast": "#f7b6d2",
+    "island-ghosts": "#f7b6d2",
     "find-islands": "#e040b0",
     "island": "#6a2c91",
     "sample": "#d9bf8f",
-    "cut": "#8c564b",
+    "kick": "#8c564b",
     "migrate": "#0b5d5b",
 }
 
