@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from dask.task_spec import Task
-
 from daskbody.cluster.graph_submission import GraphSubmission
+
 from daskbody.cluster.placement import place
 from daskbody.cluster.serialization import Pickled
 from daskbody.execution import threads

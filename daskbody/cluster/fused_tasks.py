@@ -89,7 +89,9 @@ class FusedTasks(WorkerPlugin):
         self._serial = itertools.count()
         worker.plugins[Mailboxes.name].on_arrival = self.start_ready
 
-    def add(self, number: int, work: Callable[[], Any], task: "_Running", then: Callable[[Any], None]) -> None:
+    def add(
+        self, number: int, work: Callable[[], Any], task: "_Running", then: Callable[[Any], None]
+    ) -> None:
         heapq.heappush(self._ready, (number, next(self._serial), work, task, then))
 
     def start_ready(self) -> None:

@@ -1,7 +1,7 @@
 """The particles of one region of space, or of one island."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,10 @@ class Chunk:
     kernel_size: np.ndarray  # float32: zero for a particle that does not scatter
     step: np.ndarray  # float32: the present or the finished step, in top steps
     wanted: np.ndarray  # float32: the longest step that accuracy allows, in Gyr
+    # Only with scattering and the tidal rule: the like of `step` and `wanted` for scattering. Close passes
+    # do not shorten it, since a pass is foreseen along straight lines: see `scattering.deflected`.
+    scattering_step: np.ndarray | None = None
+    scattering_wanted: np.ndarray | None = None
     # Only between two top steps of a periodic box: (3, n) float32, and not a part of `acceleration`.
     mesh_acceleration: np.ndarray | None = None
     state: np.ndarray | None = None  # int8, only in a run with reactions: 0 ground, 1 excited
@@ -45,6 +49,21 @@ class Chunk:
     def __len__(self) -> int:
         return len(self.mass)
 
+    @property
+    def pair_step(self) -> np.ndarray:
+        """The steps at whose ends the particles scatter."""
+        return self.step if self.scattering_step is None else self.scattering_step
+
+    @property
+    def pair_wanted(self) -> np.ndarray:
+        return self.wanted if self.scattering_wanted is None else self.scattering_wanted
+
+    def limit_steps(self, members: np.ndarray, longest: np.ndarray) -> None:
+        """For the task that owns it. Those of scattering too."""
+        for wanted in (self.wanted, self.scattering_wanted):
+            if wanted is not None:
+                wanted[members] = np.minimum(wanted[members], longest)
+
     def arrays(self) -> dict[str, Any]:
         """Those that it has for each particle."""
         return {name: array for name in _PARTICLE_ARRAYS if (array := getattr(self, name)) is not None}
@@ -57,7 +76,7 @@ def from_batch(batch: Batch, parameters: Parameters) -> Chunk:
     count, state = len(batch), None
     if parameters.scattering and parameters.scattering.has_states:
         state = np.zeros(count, np.int8) if batch.state is None else batch.state.astype(np.int8)
-    return Chunk(
+    chunk = Chunk(
         position=np.array(batch.position.T, np.float64, order="C"),
         velocity=np.array(batch.velocity.T, np.float64, order="C"),
         acceleration=np.zeros((3, count), np.float32),
@@ -73,6 +92,14 @@ def from_batch(batch: Batch, parameters: Parameters) -> Chunk:
         wanted=np.full(count, np.inf, np.float32),
         state=state,
     )
+    return with_scattering_steps(chunk, parameters)
+
+
+def with_scattering_steps(chunk: Chunk, parameters: Parameters) -> Chunk:
+    """If the run has them, and the chunk not yet. One of format 1 has scattered at the end of each step."""
+    if chunk.scattering_step is not None or not (parameters.scattering and parameters.finds_passes):
+        return chunk
+    return replace(chunk, scattering_step=chunk.step.copy(), scattering_wanted=chunk.wanted.copy())
 
 
 def wrapped(position: np.ndarray, period: float | None) -> np.ndarray:

@@ -18,7 +18,7 @@ from daskbody.engine.timeline import TICKS
 from daskbody.execution import arrays
 from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
 from daskbody.execution.threads import parallel_map, ranges
-from daskbody.kernels.drift import Changing, Drift, drift_particles, drift_positions, reorder
+from daskbody.kernels.drift import Changing, Drift, begin_steps, drift_particles, drift_positions, reorder
 from daskbody.kernels.lane_type import WIDTH
 from daskbody.kernels.tree import Tree
 
@@ -29,6 +29,7 @@ _SORT_WORK = 250  # for each particle
 _SORT_OVERHEAD = 2000  # particles' worth
 LARGE_CHUNK = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
 _NOTHING = Counters()
+_COPIED = ("state", "scattering_step", "scattering_wanted")  # A step changes them too, if the run has them.
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class ChunkInStep:
     newly_sorted: bool = False
     partners: tuple[int, ...] = ()  # the chunks with which it has found pairs
     island_cost: float = 0.0
+    scattered: np.ndarray | None = None  # of an island: those that have met their partners in it already
     pair_weight: np.ndarray | None = None  # of the pairs that each particle finds: see `scattering.halving`
     trials: np.ndarray | None = None  # as in `kernels.thinning`
     # By species: a `tree`, and that species' part of it.
@@ -84,8 +86,8 @@ def drift(
         if len(chunk) > LARGE_CHUNK:
             return_freed_memory()  # that of the sort, before the tree takes its own
     else:  # In the old order, and not wrapped: the old tree still serves.
-        blank: dict[str, Any] = {name: np.empty_like(getattr(chunk, name)) for name in Changing._fields}
-        blank["state"] = None if chunk.state is None else chunk.state.copy()
+        changing = chunk.arrays().keys() & {*Changing._fields, *_COPIED}
+        blank: dict[str, Any] = {name: np.empty_like(getattr(chunk, name)) for name in changing}
         new = Chunk(**vars(chunk) | blank)
     own = _drifted(number, chunk, new, time, parameters, info)
     own.newly_sorted, updates = sorts, len(own.active) if time else 0
@@ -204,15 +206,21 @@ def _drifted(
     ended = info.before.longest_active if time else 0.0
     call = _changing(old), _changing(chunk), old is not chunk, chunk.kernel_size
     how = Drift(time, info.now.top_step, ended, longest, info.mean_velocity)
+    copied = [name for name in _COPIED if old is not chunk and getattr(old, name) is not None]
 
     def move(span: tuple[int, int]) -> tuple[np.ndarray, float]:
+        for name in copied:
+            getattr(chunk, name)[slice(*span)] = getattr(old, name)[slice(*span)]
+        if ended and chunk.scattering_step is not None:
+            begin_steps(chunk.scattering_step, chunk.scattering_wanted, how, *span)
         active = np.empty(span[1] - span[0] + WIDTH, np.int32)
         count, fastest = drift_particles(*call, how, *span, velocity, active)
         return active[:count], fastest
 
     found = parallel_map(move, ranges(len(chunk), threads), threads) or [(np.empty(0, np.int32), 0.0)]
-    if info.ends_all_steps:
-        chunk.step[:] = info.now.elapsed / TICKS % np.maximum(chunk.step, 1 / TICKS).astype(np.float64)
+    for step in (chunk.step, chunk.scattering_step) if info.ends_all_steps else ():
+        if step is not None:
+            step[:] = info.now.elapsed / TICKS % np.maximum(step, 1 / TICKS).astype(np.float64)
     tree = trees.fit(
         chunk,
         velocity,
@@ -223,7 +231,7 @@ def _drifted(
         parameters.cut(info.run.particles),
     )
     if scattering:
-        tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.step, longest, threads)
+        tree = trees.with_kernel_sizes(tree, chunk.kernel_size, chunk.pair_step, longest, threads)
     active = arrays.concatenate([part for part, _ in found], threads) if len(found) > 1 else found[0][0]
     return ChunkInStep(number, chunk, tree, active, max(fastest for _, fastest in found))
 

@@ -73,8 +73,9 @@ def kick(own: ChunkInStep, ghosts: Tree, parameters: Parameters, info: StepInfo)
             own.walk.deflection[slice(*span)] = part[:, DEFLECTION]
         want_gravity_steps(own, members, part, parameters, info)
         if external:
-            limit = external.longest_step(position, chunk.velocity.take(members, axis=1).T)
-            chunk.wanted[members] = np.minimum(chunk.wanted[members], limit)
+            chunk.limit_steps(
+                members, external.longest_step(position, chunk.velocity.take(members, axis=1).T)
+            )
 
     parallel_map(close, ranges(len(own.active), info.threads, 8192), info.threads)
 
@@ -90,6 +91,9 @@ def want_gravity_steps(
             field[:, TIDAL] += chunk.outer_tidal[members]
         rule = step_rule(parameters.gravity_constant(info.now.time), accuracy, info.run.particles)
         leapfrog.tidal_steps(members, field, rule, chunk.wanted)
+        if chunk.scattering_step is not None:
+            call = chunk.scattering_step, info.longest_active, chunk.scattering_wanted
+            leapfrog.steps_without_passes(members, field, rule, *call)
     else:
         acceleration, softening = (
             chunk.acceleration.take(members, axis=1),

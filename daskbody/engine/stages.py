@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from daskbody.engine import kick as kicks
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
@@ -92,26 +94,42 @@ def kick_and_scatter(
     parameters: Parameters,
     info: StepInfo,
 ) -> Chunk | Messages:
-    """A lone chunk is finished here. Pairs are found with the kernel sizes that the ghosts have too."""
+    """A lone chunk is finished here."""
     others, messages = _close_steps(own, received, parameters, info), Messages()
-    targets, fastest = kernel_sizes.active_scatterers(own, info.threads), fastest or own.fastest
-    if info.duration or info.ends_all_steps:
-        searched = thinning.searched(own, targets, fastest, parameters, info)
-        searched = halving.searched(own, searched, fastest, parameters, info)
-        if own.number < info.chunks:  # an island has scattered its own pairs
-            scatter_inside(own, searched, parameters, info)
-        if rounds and others and len(others.address):
-            messages = boundary.find_pairs(own, searched, others, rounds, parameters, info)
-    if info.duration or (info.first and not info.alone):
-        _call("kernel-sizes", info, kernel_sizes.refresh, own, targets, others, parameters, info)
-    if not parameters.fixed_step:
-        if info.duration and own.number < info.chunks:
-            _call("timestep", info, deflected.update_velocities, own, info)
-        _call("timestep", info, limit_steps, own, targets, others, fastest, parameters, info)
+    if len(targets := kernel_sizes.active_scatterers(own, info)):
+        messages = _scatter(own, targets, others, fastest or own.fastest, rounds, parameters, info)
     if rounds is None:
         _call("timestep", info, deflected.look_ahead_again, own, parameters, info)
         return finished(own)
     messages[OWN] = own
+    return messages
+
+
+def _scatter(
+    own: ChunkInStep,
+    targets: np.ndarray,
+    others: Ghosts | None,
+    fastest: float,
+    rounds: Rounds | None,
+    parameters: Parameters,
+    info: StepInfo,
+) -> Messages:
+    """Pairs are found with the kernel sizes that the ghosts have too."""
+    messages = Messages()
+    if info.duration or info.ends_all_steps:
+        searched = thinning.searched(own, targets, fastest, parameters, info)
+        searched = halving.searched(own, searched, fastest, parameters, info)
+        scatter_inside(own, searched, parameters, info)
+        if rounds and others and len(others.address):
+            messages = boundary.find_pairs(own, searched, others, rounds, parameters, info)
+    fresh = targets
+    if info.duration or (info.first and not info.alone):
+        fresh = kernel_sizes.due_now(own, targets, info)
+        _call("kernel-sizes", info, kernel_sizes.refresh, own, fresh, others, parameters, info)
+    if not parameters.fixed_step:
+        if info.duration:
+            _call("timestep", info, deflected.update_velocities, own, info)
+        _call("timestep", info, limit_steps, own, targets, fresh, others, fastest, parameters, info)
     return messages
 
 

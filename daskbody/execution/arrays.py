@@ -56,3 +56,15 @@ def put(array: np.ndarray, places: np.ndarray, values: np.ndarray, threads: int)
         array[..., places[part]] = values[..., part]
 
     by_ranges(fill, len(places), threads)
+
+
+def union(
+    lists: Sequence[np.ndarray], length: int, threads: int, without: np.ndarray | None = None
+) -> np.ndarray:
+    """The distinct places in all lists, ascending. Each is below `length`."""
+    seen = np.zeros(length, np.bool_)
+    for places in lists:
+        put(seen, places, np.broadcast_to(True, len(places)), threads)
+    if without is not None:
+        put(seen, without, np.broadcast_to(False, len(without)), threads)
+    return flatnonzero(seen.__getitem__, length, threads)

@@ -98,16 +98,21 @@ def relative_velocities(
 
 
 @inline
-def _begin_steps(new: Changing, drift: Drift, start: int, stop: int) -> None:
+def _begin_steps(step: np.ndarray, wanted: np.ndarray, drift: Drift, start: int, stop: int) -> None:
     """Each particle whose step has ended takes the longest power-of-two step that it may."""
     for at in range(start, stop, WIDTH):
         present = lane_numbers() < stop - at
-        if count(present & (load_where(new.step, at, present) <= drift.ended)):
+        if count(present & (load_where(step, at, present) <= drift.ended)):
             for k in range(at, min(at + WIDTH, stop)):
                 fraction = drift.ended
-                while fraction * drift.top_step > new.wanted[k] and new.step[k] <= drift.ended:
+                while fraction * drift.top_step > wanted[k] and step[k] <= drift.ended:
                     fraction /= 2
-                new.step[k] = fraction if new.step[k] <= drift.ended else new.step[k]
+                step[k] = fraction if step[k] <= drift.ended else step[k]
+
+
+@kernel
+def begin_steps(step: np.ndarray, wanted: np.ndarray, drift: Drift, start: int, stop: int) -> None:
+    _begin_steps(step, wanted, drift, start, stop)
 
 
 @kernel
@@ -137,7 +142,7 @@ def drift_particles(
             for k in range(len(v)):
                 v[k] += a[k] * drift.time
         if drift.ended:
-            _begin_steps(new, drift, first, last)
+            _begin_steps(new.step, new.wanted, drift, first, last)
         if relative.size:
             fastest = max(
                 relative_velocities(new.velocity, kernel_size, drift.frame, first, last, relative), fastest

@@ -15,15 +15,19 @@ KERNEL_GROWTH = 1.3  # ghosts reach this many kernel sizes, so a kernel may grow
 
 
 @kernel
-def fill_cells(tree: Tree, members: np.ndarray, edges: np.ndarray, cells: np.ndarray) -> None:
-    """One cell for each group of `members`."""
+def fill_cells(
+    tree: Tree, members: np.ndarray, edges: np.ndarray, step: np.ndarray, longest: float, cells: np.ndarray
+) -> None:
+    """One cell for each group of `members`. A kernel counts if its `step` is among those that end now."""
     for cell in range(len(edges) - 1):
         group = members[edges[cell] : edges[cell + 1]]
         centre, half = box_around(tree.position, group)
         for axis in range(3):
             cells[cell, axis], cells[cell, 3 + axis] = centre[axis], half[axis]
-        cells[cell, KERNEL_SIZE] = largest_of(tree.kernel_size, group)
-        cells[cell, SUPPORT] = largest_of(tree.support, group)
+        size = np.float32(0)
+        for particle in group:
+            size = max(size, tree.kernel_size[particle] * (step[particle] <= longest))
+        cells[cell, KERNEL_SIZE], cells[cell, SUPPORT] = size, largest_of(tree.support, group)
 
 
 @inline

@@ -12,13 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .field import DEFLECTION, NODE_RATE, PAIR_RATE, POTENTIAL, TIDAL, TIDAL_CHANGE
-from .jit import kernel
+from .jit import inline, kernel
 from .lane_type import WIDTH
 from .lanes import count, lane_numbers, load_where
-from .tree import Tree
 
 _STRONG = 30  # negligible deflections: a pair that can make more is always resolved
-_ALL_NEW = 0.15  # of g²: after so large a change of velocity, nothing that was foreseen holds
 BINS_PER_OCTAVE = 8
 BINS = 256 * BINS_PER_OCTAVE  # a positive float32's bin is its exponent and three more bits
 
@@ -50,42 +48,39 @@ def close_steps(
         potential[particle] = constant * field[k, POTENTIAL]
 
 
+@inline
+def _tidal_rate(row: np.ndarray, rule: StepRule) -> float:
+    """Like those of `close_passes`, the rate ν is that of the middle of the step: ν + ½ d ln ν/dt."""
+    tidal = np.sqrt(rule.orbit * row[TIDAL])
+    if tidal > 0:
+        tidal += min(max(row[TIDAL_CHANGE] / (4 * row[TIDAL]), -tidal / 2), tidal)
+    return tidal
+
+
 @kernel
 def tidal_steps(active: np.ndarray, field: np.ndarray, rule: StepRule, wanted: np.ndarray) -> None:
-    """The steps in Gyr that the tidal field and close passes allow.
-
-    Like those of `close_passes`, the tidal field's rate ν is that of the middle of the step: ν + ½ d ln ν/dt.
-    """
+    """The steps in Gyr that the tidal field and close passes allow."""
     for k in range(len(active)):
-        tidal = np.sqrt(rule.orbit * field[k, TIDAL])
-        if tidal > 0:
-            tidal += min(max(field[k, TIDAL_CHANGE] / (4 * field[k, TIDAL]), -tidal / 2), tidal)
+        tidal = _tidal_rate(field[k], rule)
         pair, importance = np.float64(field[k, PAIR_RATE]), field[k, DEFLECTION] / rule.negligible
         rate = max(field[k, NODE_RATE], min(pair, tidal * importance) if importance < _STRONG else pair)
         wanted[active[k]] = 1 / (rule.km_per_s * (rate if rate > tidal else tidal))
 
 
 @kernel
-def list_deflected(
+def steps_without_passes(
     active: np.ndarray,
-    deflection: np.ndarray,
-    tree: Tree,
-    old_velocity: np.ndarray,
-    least: float,
-    found: np.ndarray,
-) -> int:
-    """Those whose DEFLECTION times their change of velocity over g, squared, passes `least`."""
-    listed = 0
+    field: np.ndarray,
+    rule: StepRule,
+    step: np.ndarray,
+    longest: float,
+    wanted: np.ndarray,
+) -> None:
+    """As `tidal_steps`, but blind to single particles, and only for those whose `step` has ended."""
     for k in range(len(active)):
-        particle, change = active[k], np.float32(0)
-        for axis in range(3):
-            change += (tree.velocity[axis, particle] - old_velocity[axis, particle]) ** 2
-        share = change * deflection[k] * tree.support[particle] / (2 * tree.mass[particle])
-        found[listed] = particle
-        listed += (
-            min(share, _ALL_NEW) * deflection[k] * deflection[k] > least and tree.kernel_size[particle] > 0
-        )
-    return listed
+        if step[active[k]] <= longest:
+            tidal, rate = _tidal_rate(field[k], rule), np.float64(field[k, NODE_RATE])
+            wanted[active[k]] = 1 / (rule.km_per_s * (rate if rate > tidal else tidal))
 
 
 @kernel

@@ -143,7 +143,10 @@ def add_near_leaves(
 def add_leaves_to_step_rule(
     leaves: NodeList, length: int, target: Target, flybys: bool, limits: PassLimits, field: np.ndarray
 ) -> None:
-    """Each leaf counts for the tidal field as a cloud, but the one that has the target's own mass in it."""
+    """Each leaf counts for the tidal field as a cloud, but the one that has the target's own mass in it.
+
+    Within a cloud 1/r³ goes on as a parabola. A flat top would understate a core of few particles.
+    """
     rows, softened2 = leaves.values, np.float32(0.2) * target.support * target.support
     tidal = change = rate = closest = splat_register(np.float32(0))
     for at in range(0, length, REGISTER):
@@ -153,8 +156,9 @@ def add_leaves_to_step_rule(
         smooth = where(
             (first > target.particle) | (stop <= target.particle), estimate_rsqrt(maximum(r2, least2)), 0.0
         )
-        tidal += load_register(rows, MASS + at) * smooth * (smooth * smooth)
-        change += _tidal_change(rows, at, d, g, where(r2 > least2, smooth, 0.0))
+        inverse2 = smooth * smooth
+        tidal += (load_register(rows, MASS + at) * smooth) * (inverse2 * (2.5 - 1.5 * r2 * inverse2))
+        change += _tidal_change(rows, at, d, g, smooth)
         closest = maximum(load_register(rows, INVERSE + at), closest)
     for at in range(0, length if flybys else 0, REGISTER):
         g, inverse = separation(rows, VELOCITY + at, ROW, target.velocity), load_register(rows, INVERSE + at)

@@ -56,7 +56,7 @@ def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
 
 
 def least_deflection(constant: float, accuracy: float) -> float:
-    """For `leapfrog.list_deflected`. Weaker passes may be hidden by scattering, and cost little."""
+    """For `kernels.deflected`. Weaker passes may be hidden by scattering, and cost little."""
     return (_LEAST_DEFLECTED * accuracy / _USUAL_ACCURACY / constant) ** 2
 
 

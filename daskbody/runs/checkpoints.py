@@ -7,7 +7,7 @@ from typing import Any
 
 from daskbody.config import Config
 from daskbody.core.errors import InputError
-from daskbody.engine.chunk import from_arrays, to_arrays
+from daskbody.engine.chunk import Chunk, from_arrays, to_arrays, with_scattering_steps
 from daskbody.engine.parameters import Parameters, make_parameters
 from daskbody.engine.start import from_checkpoint
 from daskbody.engine.state import State, to_json
@@ -87,14 +87,14 @@ def load(
             setup, driver = _setup(root, number, record), _driver_state(record)
             if driver.snapshots > len(writer.times):
                 raise checkpoints.Damaged("it is ahead of the store's snapshots")
-            parts = list(enumerate(record["chunks"]))
+            parts, parameters = list(enumerate(record["chunks"])), setup.parameters(config)
             held: list[Persisted] = for_each(
-                executor, "read-checkpoint", _read_chunk, parts, root, number, keep=True
+                executor, "read-checkpoint", _read_chunk, parts, root, number, parameters, keep=True
             )
         except checkpoints.Damaged as fault:
             faults[number] = f"checkpoint {number} is damaged: {fault}"
             continue
-        state = from_checkpoint(executor, setup.parameters(config), record["state"], held, chunks)
+        state = from_checkpoint(executor, parameters, record["state"], held, chunks)
         for damaged, text in faults.items():
             say(f"In {root}, {text}. Going back to checkpoint {number}, at {driver.time:.6g} Gyr.")
             checkpoints.remove(writer.files, damaged)
@@ -132,6 +132,9 @@ def _write_chunk(placed: list[Any], files: Files, number: int) -> checkpoints.Co
     return checkpoints.write_packed(files, number, f"chunk-{place}", to_arrays(chunk))
 
 
-def _read_chunk(part: tuple[int, checkpoints.Contents], root: Path, number: int) -> Any:
+def _read_chunk(
+    part: tuple[int, checkpoints.Contents], root: Path, number: int, parameters: Parameters
+) -> Chunk:
     place, contents = part
-    return from_arrays(checkpoints.read_packed(root, number, f"chunk-{place}", contents))
+    chunk = from_arrays(checkpoints.read_packed(root, number, f"chunk-{place}", contents))
+    return with_scattering_steps(chunk, parameters)

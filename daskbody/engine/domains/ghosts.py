@@ -23,7 +23,7 @@ _CELLS = 192  # about how many a summary has
 _ISLAND_CELLS = 4096  # of a large island, which may consist of many clumps
 _BRANCHES, _SMALLEST_BRANCH = 32, 100_000  # of a large tree; and the latter's particles
 _GRAVITY_ARRAYS = ("mass", "support")
-_SCATTERING_ARRAYS = ("kernel_size", "step", "species", "component")
+_SCATTERING_ARRAYS = ("kernel_size", "pair_step", "species", "component")
 ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
 
 
@@ -60,7 +60,7 @@ class Ghosts:
     def tree_of(self, code: int, parameters: Parameters, info: StepInfo) -> Tree:
         """The part of one species that scatters."""
         return species_trees.tree_of(
-            code, self.tree, self.arrays["species"], self.arrays["step"], parameters, info
+            code, self.tree, self.arrays["species"], self.arrays["pair_step"], parameters, info
         )
 
 
@@ -72,17 +72,17 @@ def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Activ
         sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
         sets = [(own.active, trees.group(own.tree, own.active, size, threads=info.threads))]
-    cells = [_cells(own.tree, members, edges, info.threads) for members, edges in sets]
+    cells = [_cells(own, members, edges, info) for members, edges in sets]
     return ActiveRegion(own.number, np.concatenate(cells), own.fastest)
 
 
-def _cells(tree: Tree, members: np.ndarray, edges: np.ndarray, threads: int) -> np.ndarray:
-    cells = np.empty((len(edges) - 1, export.CELL))
+def _cells(own: ChunkInStep, members: np.ndarray, edges: np.ndarray, info: StepInfo) -> np.ndarray:
+    cells, steps = np.empty((len(edges) - 1, export.CELL)), (own.chunk.pair_step, info.longest_active)
 
     def fill(span: tuple[int, int]) -> None:
-        export.fill_cells(tree, members, edges[span[0] : span[1] + 1], cells[span[0] :])
+        export.fill_cells(own.tree, members, edges[span[0] : span[1] + 1], *steps, cells[span[0] :])
 
-    parallel_map(fill, ranges(len(cells), threads if len(members) > 65536 else 1, 16), threads)
+    parallel_map(fill, ranges(len(cells), info.threads if len(members) > 65536 else 1, 16), info.threads)
     return cells
 
 
@@ -192,7 +192,7 @@ def join(number: int, received: Sequence[list[PrunedTree] | None], info: StepInf
     if "kernel_size" in arrays:
         trees.bottom_up(links, lambda listed: moments.fit_boxes(tree, listed), info.threads)
         tree = trees.with_kernel_sizes(
-            tree, tree.kernel_size, arrays["step"], info.longest_active, info.threads
+            tree, tree.kernel_size, arrays["pair_step"], info.longest_active, info.threads
         )
     passive = [part for part in parts if not finds_active_pairs(number, part.number, info.chunks)]
     return Ghosts(tree, address, arrays, sum(part.offset.shape[1] for part in passive))

@@ -20,20 +20,27 @@ _FASTEST_PARTNER = 4.0  # dispersions. A partner may be twice as fast before its
 
 
 def scatter_off_hosts(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
-    """For the steps that have just ended. An island has met the hosts in its own steps already."""
+    """For the steps that have just ended. Those that ended inside an island have met the hosts there."""
     assert parameters.scattering is not None
     if parameters.scattering.own is None:
         return
     chunk, active = own.chunk, own.active
+    active = active[chunk.pair_step[active] <= info.longest_active]
     members = active[(chunk.species[active] == parameters.scattering.own) & (chunk.mass[active] > 0)]
-    pieces = [members[start : start + _PIECE] for start in range(0, len(members), _PIECE)]
-    if own.number < info.chunks and (info.duration or info.ends_all_steps):
+    if info.duration or info.ends_all_steps:
+        pieces = _pieces(members if own.scattered is None else members[~own.scattered[members]])
         for host in parameters.hosts:
             if host.scatters and (tables := host.at(info.now.time)):
                 salt = info.salt(parameters.seed, f"host {host.index}")
                 own.counters += _scatter(own, pieces, tables, salt, parameters, info)
     if not parameters.fixed_step:
-        parallel_map(lambda piece: _limit_steps(own, piece, parameters, info.now.time), pieces, info.threads)
+        parallel_map(
+            lambda piece: _limit_steps(own, piece, parameters, info.now.time), _pieces(members), info.threads
+        )
+
+
+def _pieces(members: np.ndarray) -> list[np.ndarray]:
+    return [members[start : start + _PIECE] for start in range(0, len(members), _PIECE)]
 
 
 def _scatter(
@@ -46,7 +53,7 @@ def _scatter(
 ) -> Counters:
     settings, chunk = parameters.scattering, own.chunk
     assert settings is not None
-    targets = Targets(chunk.position, chunk.velocity, chunk.mass, chunk.id, chunk.step)
+    targets = Targets(chunk.position, chunk.velocity, chunk.mass, chunk.id, chunk.pair_step)
     top_step = info.now.top_step * KM_PER_S
     tallies, gains = np.zeros((len(pieces), STRONGEST + 1)), np.zeros((len(pieces), 4))
 
@@ -79,4 +86,4 @@ def _limit_steps(own: ChunkInStep, members: np.ndarray, parameters: Parameters, 
             rate += density * settings.ceiling.between(np.maximum(speed - reach, 0), speed + reach)
     with np.errstate(divide="ignore"):
         longest = PARTNERS * settings.step_accuracy / (KM_PER_S * rate)
-    chunk.wanted[members] = np.minimum(chunk.wanted[members], longest)
+    chunk.limit_steps(members, longest)

@@ -3,6 +3,9 @@
 The Hamiltonian is split in two. All that is outside the island kicks it for Δ/2 at each end of the step. In
 between, the island is a run of its own, with its own gravity and scattering and any external potential, on
 block steps and with no scheduler. A large one has islands of its own.
+
+A particle that is fast only for a close pass has a scattering step of Δ or more. That does not end inside
+the island, where it is only ever a passive partner.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,19 +41,28 @@ def evolve_island(
     start = island.chunk
     if not len(start):
         return island
-    outer = {"outer_tidal": start.outer_tidal, "outer_density": None}
+    length = np.float32((info.now.ticks - info.before.ticks) / TICKS)
+    inner = {"step": np.zeros_like(start.step), "outer_tidal": start.outer_tidal, "outer_density": None}
+    inside = np.ones(len(start), np.bool_)
+    if start.scattering_step is not None:  # The island's top step is Δ, and one of 2 or more never ends.
+        inside = start.scattering_step < length
+        inner["scattering_step"] = start.scattering_step * ~inside * (2 / length)
     if parameters.scattering:
-        outer["outer_density"] = kernel_sizes.outer_density(island, parameters, info)
+        inner["outer_density"] = kernel_sizes.outer_density(island, inside, parameters, info)
     if others := ghosts.join(island.number, [*slow, *other_islands], info):
         tidal = half_kick(island, others.tree, info.before.time, parameters, info)[:, TIDAL]
-        outer["outer_tidal"] = tidal.copy() if start.outer_tidal is None else tidal + start.outer_tidal
+        inner["outer_tidal"] = tidal.copy() if start.outer_tidal is None else tidal + start.outer_tidal
 
     own_seed = replace(parameters, seed=int(info.salt(parameters.seed, f"island {island.number}")))
-    parts, counters, cost = evolve(replace(start, step=np.zeros_like(start.step), **outer), own_seed, info)  # type: ignore[arg-type]
+    parts, counters, cost = evolve(replace(start, **inner), own_seed, info)  # type: ignore[arg-type]
 
     end = _with_outer_of(start, sorted_copy(parts, parameters.period, info.threads))
-    end.step[:] = (info.now.ticks - info.before.ticks) / TICKS
+    end.step[:] = length
+    if end.scattering_step is not None:
+        inside = end.scattering_step <= 1
+        end.scattering_step[:] = np.maximum(end.scattering_step / 2, 1) * length
     island = with_tree(island.number, end, parameters, info)
+    island.scattered = inside
     island.counters = replace(
         counters, island_updates=counters.particle_updates, island_splits=counters.splits
     )

@@ -19,6 +19,7 @@ from daskbody.engine.timeline import TICKS
 from daskbody.execution import arrays
 from daskbody.execution.allocator import return_freed_memory
 from daskbody.execution.graph import Messages
+from daskbody.kernels.drift import Drift, begin_steps
 from daskbody.physics.timestep import scattering_step, step_rule
 
 
@@ -37,6 +38,12 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
     """
     fast = sorted_copy([part for part in arrivals if part], parameters.period, info.threads)
     fast.step[:] = (info.now.ticks - info.before.ticks) / TICKS
+    if fast.scattering_step is not None:
+        how = Drift(0.0, info.now.top_step, info.before.longest_active, 0.0, info.mean_velocity)
+        steps = fast.scattering_step, fast.scattering_wanted
+        arrays.by_ranges(
+            lambda part: begin_steps(*steps, how, part.start, part.stop), len(fast), info.threads
+        )
     islands = [with_tree(info.chunks, fast, parameters, info)]
     if info.islands > 1:
         number = _packed(islands[0], parameters, info)

@@ -92,7 +92,7 @@ def find_pairs(
     side = side_of(own)
     # An address is as good as an id for a pair's random numbers, since only this chunk draws them.
     sources = PairCandidates(
-        Scatterers(ghosts.tree, ~ghosts.address, ghosts.arrays["step"]), ghosts.arrays["component"]
+        Scatterers(ghosts.tree, ~ghosts.address, ghosts.arrays["pair_step"]), ghosts.arrays["component"]
     )
 
     def search(segment: tuple[np.ndarray, np.ndarray]) -> list[BoundaryPairs]:
@@ -117,7 +117,8 @@ def find_pairs(
         )
         messages.setdefault(pairs_for(round_), []).append(BoundaryPairs((own.number, partner), pairs))
         messages.setdefault(requests_for(own.number), []).append(VelocityRequest(round_, pairs.first))
-        messages[requests_for(partner)] = [VelocityRequest(round_, _distinct(pairs.second, info.threads))]
+        needed = arrays.union([pairs.second], pairs.second.max() + 1, info.threads)
+        messages[requests_for(partner)] = [VelocityRequest(round_, needed)]
     return messages
 
 
@@ -130,12 +131,6 @@ def _by_partner(number: int, pairs: Pairs, address: np.ndarray) -> Iterable[Boun
             (number, other),
             Pairs(pairs.first[chosen], place[chosen], pairs.draw[chosen], pairs.exposure[chosen]),
         )
-
-
-def _distinct(places: np.ndarray, threads: int) -> np.ndarray:
-    seen = np.zeros(places.max() + 1, np.bool_)
-    arrays.put(seen, places, np.broadcast_to(True, len(places)), threads)
-    return arrays.flatnonzero(seen.__getitem__, len(seen), threads)
 
 
 def send_velocities(

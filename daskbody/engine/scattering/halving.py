@@ -29,7 +29,7 @@ def searched(
             rate[code] = max(rate[code], lighter * float(channel.ceiling.between(0.0, 2 * fastest)))
     mass, size, species = (array.take(targets) for array in (chunk.mass, chunk.kernel_size, chunk.species))
     limit = scattering_step(mass, size, rate.take(species), settings.step_accuracy)
-    weak = chunk.step.take(targets) * (_MARGIN * info.now.top_step) < limit
+    weak = chunk.pair_step.take(targets) * (_MARGIN * info.now.top_step) < limit
     random = np.random.default_rng(int(info.salt(parameters.seed, f"halving {own.number}")))
     own.pair_weight = np.empty(len(chunk), np.float32)
     own.pair_weight[targets] = 1 + weak

@@ -80,16 +80,21 @@ def due(own: ChunkInStep, members: np.ndarray, time: float, info: StepInfo) -> n
     return arrays.selected(choose, len(members), info.threads)
 
 
-def refresh(
-    own: ChunkInStep, scatterers: np.ndarray, ghosts: Ghosts | None, parameters: Parameters, info: StepInfo
-) -> None:
-    """New sizes for those of the active `scatterers` that are due."""
-    chunk, targets, now = own.chunk, scatterers, info.now
+def due_now(own: ChunkInStep, scatterers: np.ndarray, info: StepInfo) -> np.ndarray:
+    """Of the active `scatterers`."""
+    now = info.now
     top_steps, closing = now.ticks // TICKS, now.at_output or info.ends_all_steps
     if info.parent or not (now.synchronised or closing):
-        targets = due(own, scatterers, now.longest_active * now.top_step, info)
-    elif top_steps % _OLDEST and own.tree.velocity.size and not closing:
-        targets = due(own, scatterers, (top_steps & -top_steps) * now.top_step, info)
+        return due(own, scatterers, now.longest_active * now.top_step, info)
+    if top_steps % _OLDEST and own.tree.velocity.size and not closing:
+        return due(own, scatterers, (top_steps & -top_steps) * now.top_step, info)
+    return scatterers
+
+
+def refresh(
+    own: ChunkInStep, targets: np.ndarray, ghosts: Ghosts | None, parameters: Parameters, info: StepInfo
+) -> None:
+    chunk = own.chunk
     if chunk.outer_density is not None:
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     if not len(targets):
@@ -115,25 +120,39 @@ def set_sizes(own: ChunkInStep, targets: np.ndarray, sizes: np.ndarray, info: St
     arrays.put(kernel_size, targets, sizes, info.threads)
     own.chunk = replace(own.chunk, kernel_size=kernel_size)
     own.tree = trees.with_kernel_sizes(
-        own.tree, kernel_size, own.chunk.step, info.longest_active, info.threads
+        own.tree, kernel_size, own.chunk.pair_step, info.longest_active, info.threads
     )
 
 
-def active_scatterers(own: ChunkInStep, threads: int) -> np.ndarray:
-    active, size = own.active, own.chunk.kernel_size
-    return arrays.selected(lambda part: active[part][size.take(active[part]) > 0], len(active), threads)
+def active_scatterers(own: ChunkInStep, info: StepInfo) -> np.ndarray:
+    """Those whose scattering steps end now."""
+    chunk, longest = own.chunk, info.longest_active
+
+    def choose(part: slice) -> np.ndarray:
+        members = own.active[part]
+        return members[(chunk.kernel_size.take(members) > 0) & (chunk.pair_step.take(members) <= longest)]
+
+    return arrays.selected(choose, len(own.active), info.threads)
 
 
 def first_guess(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
     """Without ghosts a size can only come out too large, so it tells how far to look for them."""
-    targets = active_scatterers(own, info.threads)
+    targets = active_scatterers(own, info)
     set_sizes(own, targets, search(own, targets, None, info.alone, parameters, info), info)
 
 
-def outer_density(island: ChunkInStep, parameters: Parameters, info: StepInfo) -> np.ndarray:
-    """The part of each 1/h³ that the neighbours outside an island make, or NaN if h will not be due in it."""
+def outer_density(
+    island: ChunkInStep, inside: np.ndarray, parameters: Parameters, info: StepInfo
+) -> np.ndarray:
+    """The part of each 1/h³ that the neighbours outside an island make, or NaN if h will not be due in it.
+
+    `inside` marks those whose scattering steps will end there.
+    """
     chunk = island.chunk
-    targets = due(island, active_scatterers(island, info.threads), info.duration / 2, info)
+    targets = arrays.flatnonzero(
+        lambda part: inside[part] & (chunk.kernel_size[part] > 0), len(chunk), info.threads
+    )
+    targets = due(island, targets, info.duration / 2, info)
     if chunk.outer_density is not None:
         targets = targets[np.isfinite(chunk.outer_density[targets])]
     density = np.full(len(chunk), np.nan, np.float32)

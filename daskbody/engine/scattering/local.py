@@ -6,7 +6,7 @@ owns everything.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from daskbody.engine.scattering import pairs as lists
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.scattering.pairs import Colliders, PairCandidates
 from daskbody.engine.step_info import StepInfo
+from daskbody.execution import arrays
 from daskbody.execution.threads import parallel_map
 from daskbody.kernels.pairs import GROUP_SIZE, SAME_SET, Pairs, Scatterers, new_pairs, set_aside
 
@@ -32,11 +33,18 @@ class _Segment:
 
 def side_of(own: ChunkInStep) -> PairCandidates:
     return PairCandidates(
-        Scatterers(own.tree, own.chunk.id, own.chunk.step), own.chunk.component, own.trials, own.pair_weight
+        Scatterers(own.tree, own.chunk.id, own.chunk.pair_step),
+        own.chunk.component,
+        own.trials,
+        own.pair_weight,
     )
 
 
 def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters, info: StepInfo) -> None:
+    if (scattered := own.scattered) is not None:
+        targets = arrays.selected(
+            lambda part: targets[part][~scattered[targets[part]]], len(targets), info.threads
+        )
     for members, groups in species_trees.groups(own, targets, GROUP_SIZE, parameters, info):
         _scatter_groups(own, members, groups, parameters, info)
 
@@ -44,7 +52,7 @@ def scatter_inside(own: ChunkInStep, targets: np.ndarray, parameters: Parameters
 def _scatter_groups(
     own: ChunkInStep, targets: np.ndarray, groups: np.ndarray, parameters: Parameters, info: StepInfo
 ) -> None:
-    chunk, side = own.chunk, side_of(own)
+    chunk, side = own.chunk, replace(side_of(own), excluded=own.scattered)
     colliders = Colliders(chunk.velocity, chunk.mass, chunk.species, chunk.state)
 
     def scatter(found: Iterable[Pairs], start: int, stop: int) -> _Segment:

@@ -34,6 +34,7 @@ class PairCandidates:
     component: np.ndarray
     trials: np.ndarray | None = None  # as in `kernels.thinning`
     weight: np.ndarray | None = None  # of the pairs that each finds, as in `halving`
+    excluded: np.ndarray | None = None  # those that are not to be found
 
 
 class Colliders(NamedTuple):
@@ -89,6 +90,8 @@ def find(
         edges, pairs = edges[groups:], head(work.pairs, found)
         if own.weight is not None:
             pairs.exposure[:] *= own.weight.take(pairs.first)
+        if sources.excluded is not None:
+            pairs.exposure[sources.excluded.take(pairs.second)] = 0
         if settings.beam is not None:
             in_beam = (own.component[pairs.first] == settings.beam) & (
                 sources.component[pairs.second] == settings.beam

@@ -22,7 +22,7 @@ def own_tree_of(code: int, own: ChunkInStep, parameters: Parameters, info: StepI
     """It is kept until the chunk's tree gets new kernel sizes."""
     whole, part = own.species_trees.get(code, (None, own.tree))
     if whole is not own.tree:
-        part = tree_of(code, own.tree, own.chunk.species, own.chunk.step, parameters, info)
+        part = tree_of(code, own.tree, own.chunk.species, own.chunk.pair_step, parameters, info)
         own.species_trees[code] = own.tree, part
     return part
 

@@ -1,8 +1,8 @@
 """The limit that scattering sets on the active particles' next steps.
 
 Like gravity's limits it is taken in the middle of the step to come. A limit that lags gives infalling
-particles longer steps than outgoing ones, and a collapsing core then loses energy. Kernel sizes do lag, so
-the limit measures the density within them anew.
+particles longer steps than outgoing ones, and a collapsing core then loses energy. So the particles that
+it may limit get new kernel sizes in every step, and it measures how the density within them changes.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from daskbody.engine.chunk import Chunk
 from daskbody.engine.domains.ghosts import Ghosts
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import species_trees
+from daskbody.engine.scattering import kernel_sizes, species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution import arrays
 from daskbody.execution.threads import parallel_map, ranges, share_counter
@@ -56,51 +56,76 @@ class _SpeciesInChannel(NamedTuple):
 def limit_steps(
     own: ChunkInStep,
     scatterers: np.ndarray,
+    fresh: np.ndarray,
     ghosts: Ghosts | None,
     fastest: float,
     parameters: Parameters,
     info: StepInfo,
 ) -> None:
-    """Each channel limits both of its species, so the one with the smaller kernel sets a pair's step."""
+    """Each channel limits both of its species, so the one with the smaller kernel sets a pair's step.
+
+    The `fresh` ones among the `scatterers` have new kernel sizes already.
+    """
     assert parameters.scattering is not None
     by_species = species_trees.places_by_species(own, scatterers, parameters)
-    for channel in parameters.scattering.channels:
-        for code, partner, lighter in channel.sides():
-            if code in by_species:
-                side = _SpeciesInChannel(code, partner, lighter, channel.ceiling)
-                _limit_side(own, scatterers[by_species[code]], ghosts, side, fastest, parameters, info)
+    sides = [
+        _SpeciesInChannel(*side, channel.ceiling)
+        for channel in parameters.scattering.channels
+        for side in channel.sides()
+        if side[0] in by_species
+    ]
+    at_risk = [
+        _at_risk(own, scatterers[by_species[side.species]], side, fastest, parameters, info) for side in sides
+    ]
+    if len(fresh) < len(scatterers) and any(map(len, at_risk)):
+        stale = arrays.union(at_risk, len(own.chunk), info.threads, without=fresh)
+        kernel_sizes.refresh(own, stale, ghosts, parameters, info)
+    for side, targets in zip(sides, at_risk, strict=True):
+        if len(targets):
+            _limit_side(own, targets, ghosts, side, fastest, parameters, info)
+
+
+def _at_risk(
+    own: ChunkInStep,
+    scatterers: np.ndarray,
+    side: _SpeciesInChannel,
+    fastest: float,
+    parameters: Parameters,
+    info: StepInfo,
+) -> np.ndarray:
+    """Only the particles that a partner of the run's highest speed, `fastest`, would limit look at theirs."""
+    assert parameters.scattering is not None
+    chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
+    highest_rate = ceiling.between(0.0, 2 * fastest)
+
+    def choose(part: slice) -> np.ndarray:
+        members = scatterers[part].astype(np.intp)
+        size = chunk.kernel_size[members]
+        # Nothing else would keep clumps from jumping past each other.
+        if not parameters.gravity and parameters.longest_step == np.inf:
+            chunk.limit_steps(members, crossing_time(size, 2 * fastest))
+        shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy) / _MARGIN
+        allowed = _longest_possible(chunk.pair_wanted[members], parameters, info)
+        risky = np.flatnonzero(shortest < allowed)
+        speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
+        share = ceiling.between(0.0, np.maximum(fastest + speed, _OF_FASTEST * fastest)) / highest_rate
+        return scatterers[part.start + risky[shortest[risky] < allowed[risky] * share]]
+
+    return arrays.selected(choose, len(scatterers), info.threads)
 
 
 def _limit_side(
     own: ChunkInStep,
-    scatterers: np.ndarray,
+    targets: np.ndarray,
     ghosts: Ghosts | None,
     side: _SpeciesInChannel,
     fastest: float,
     parameters: Parameters,
     info: StepInfo,
 ) -> None:
-    """Only the particles that a partner of the run's highest speed, `fastest`, would limit look at theirs."""
     assert parameters.scattering is not None
-    chunk, ceiling, accuracy = own.chunk, side.ceiling, parameters.scattering.step_accuracy / side.lighter
-    highest_rate, neighbours = ceiling.between(0.0, 2 * fastest), parameters.scattering.neighbours
-
-    def at_risk(part: slice) -> np.ndarray:
-        members = scatterers[part].astype(np.intp)
-        size = chunk.kernel_size[members]
-        # Nothing else would keep clumps from jumping past each other.
-        if not parameters.gravity and parameters.longest_step == np.inf:
-            chunk.wanted[members] = np.minimum(chunk.wanted[members], crossing_time(size, 2 * fastest))
-        shortest = scattering_step(chunk.mass[members], size, highest_rate, accuracy) / _MARGIN
-        allowed = _longest_possible(chunk.wanted[members], parameters, info)
-        risky = np.flatnonzero(shortest < allowed)
-        speed = np.linalg.norm(own.tree.velocity.take(members[risky], axis=1), axis=0)
-        share = ceiling.between(0.0, np.maximum(fastest + speed, _OF_FASTEST * fastest)) / highest_rate
-        return scatterers[part.start + risky[shortest[risky] < allowed[risky] * share]]
-
-    targets = arrays.selected(at_risk, len(scatterers), info.threads)
-    if not len(targets):
-        return
+    chunk, neighbours = own.chunk, parameters.scattering.neighbours
+    ceiling, accuracy = side.ceiling, parameters.scattering.step_accuracy / side.lighter
     measured = _measured(own, targets, ghosts, side.species, side.partner, parameters, info)
     alike = measured
     if side.partner != side.species:  # a kernel counts its own species
@@ -114,8 +139,7 @@ def _limit_side(
         step = scattering_step(chunk.mass[members], size, rate, accuracy)
         if not info.run.few_scatterers:
             step = _in_the_middle(step, chunk, members, alike[:, part], neighbours)
-        step = np.maximum(step, SHORTEST_PASSAGE * crossing_time(size, highest))
-        chunk.wanted[members] = np.minimum(chunk.wanted[members], step)
+        chunk.limit_steps(members, np.maximum(step, SHORTEST_PASSAGE * crossing_time(size, highest)))
 
     parallel_map(limit, ranges(len(targets), info.threads, 4096), info.threads)
 

@@ -32,7 +32,10 @@ def searched(
     species = own.chunk.species if sum(parameters.scatters) > 1 else own.chunk.species[:0]
     bounds = bounds if len(species) else bounds[list(parameters.scatters)]
     scale = settings.neighbours * 3 / (4 * np.pi) * info.now.top_step * KM_PER_S  # E is ρ Δt
-    particles, salt = Scatterers(own.tree, own.chunk.id, own.chunk.step), info.salt(parameters.seed, "trials")
+    particles, salt = (
+        Scatterers(own.tree, own.chunk.id, own.chunk.pair_step),
+        info.salt(parameters.seed, "trials"),
+    )
     trials = own.trials = np.empty((len(own.chunk), 2), np.float32)
 
     def draw(part: slice) -> np.ndarray:
