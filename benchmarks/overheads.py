@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import psutil
@@ -28,6 +29,11 @@ def chain(executor: Executor, links: int, talking: bool, size: int = 0) -> None:
     executor.compute(graph, fetch=[graph.add("last", c, bool, Message(tasks[c], "none")) for c in (0, 1)])
 
 
+def side_by_side(executor: Executor, chunks: int) -> None:
+    graph = Graph(time.time_ns())
+    executor.compute(graph, keep=[graph.add("only", chunk, abs, 0) for chunk in range(chunks)])
+
+
 def spent(action: Callable[[], None], repeats: int) -> np.ndarray:
     """Seconds for each repeat: by the clock, of the scheduler's CPU, and of the workers'."""
     workers = psutil.Process().children()
@@ -49,11 +55,12 @@ def measure_costs(executor: Executor) -> Costs:
     silent = spent(lambda: chain(executor, LINKS, False), 12)
     talking = spent(lambda: chain(executor, LINKS, True), 12)
     large = spent(lambda: chain(executor, LINKS, True, LARGE), 1)
-    _, scheduler, worker = (silent - short) / (2 * LINKS)
+    narrow, wide = (spent(partial(side_by_side, executor, chunks), 20) for chunks in (2, 2 + LINKS))
+    per_chunk, per_task = (wide - narrow)[1] / LINKS, (silent - short)[2] / (2 * LINKS)
     return Costs(
-        per_graph=short[0] - 4 * scheduler - 2 * worker,
-        scheduler_per_task=scheduler,
-        worker_per_task=worker,
+        per_graph=short[0] - 2 * (per_chunk + per_task),
+        per_chunk=per_chunk,
+        per_task=per_task,
         per_message=(talking - silent)[2] / (4 * LINKS),
         bandwidth=4 * LINKS * LARGE / (large - talking)[2],
     )

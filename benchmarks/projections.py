@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 import scaling_problems as problems
-from extrapolation import Extrapolation, growing_shares
+from extrapolation import Recording, scaled
 from recording import RecordedGraph
 from replay import Cluster, Costs, replay
 from scaling_problems import begin, halo, load_kernels, local_workers, record, timed
@@ -65,35 +65,35 @@ def choosing_steps_as_for(factor: float) -> Iterator[None]:
 
 
 def project(problem: Callable[[int], Config], recorded: int, particles: int, nodes: int) -> None:
-    def recordings(count: int) -> list[list[RecordedGraph]]:
+    def recording(count: int) -> Recording:
         with choosing_steps_as_for(particles / count):
-            return [record(problem(count), chunks)[0] for chunks in (1, nodes)]
+            return Recording(*(record(problem(count), chunks)[0] for chunks in (1, nodes)))
 
-    factor = particles / recorded
     load_kernels(ThreadedExecutor(1))
-    (alone, shared), smaller = recordings(recorded), recordings(recorded // SMALLER)
-    growing = {
-        1: growing_shares(alone, smaller[0], SMALLER),
-        nodes: growing_shares(shared, smaller[1], SMALLER ** (2 / 3)),
-    }
-    extrapolation = Extrapolation(alone, growing[1])
-    one_node = replay(extrapolation.scaled(alone, growing[1], factor, 2 / 3), Cluster(1, CORES))
+    large = recording(recorded)
+    small = recording(recorded // SMALLER) if recorded < particles else None
+
+    def at_full_size(in_one_chunk: bool, power: float = 2 / 3) -> Sequence[RecordedGraph]:
+        if small is None:
+            return large.alone if in_one_chunk else large.shared
+        sizes = [Recording(each.alone, each.alone) if in_one_chunk else each for each in (large, small)]
+        return scaled(*sizes, SMALLER, particles / recorded, power)
+
+    one_node = replay(at_full_size(True), Cluster(1, CORES))
     print(f"PROJECTION, not a measurement: {particles:.2g} particles over {problems.DURATION} Gyr,")
-    print(f"from {len(alone)} and {len(shared)} steps of {recorded:,} particles.")
+    print(f"from {len(large.alone)} and {len(large.shared)} steps of {recorded:,} particles.")
     print(f"Nodes have {CORES} cores, and {Costs()}\n")
     print("| nodes | GB/s | boundaries grow as | s | speed-up | submitting | threaded | serial | waiting |")
     print("| --- " * 9 + "|")
     rows = [("1 | | ", one_node)]
-    for bandwidth, name, power in [(3e9, "N^(2/3)", 2 / 3), (0.8e9, "N^(2/3)", 2 / 3), (3e9, "N", 1)]:
-        found = replay(
-            extrapolation.scaled(shared, growing[nodes], factor, power),
-            Cluster(nodes, CORES, Costs(bandwidth=bandwidth)),
-        )
+    cases = [(3e9, "N^(2/3)", 2 / 3), (0.8e9, "N^(2/3)", 2 / 3), (3e9, "N", 1)]
+    for bandwidth, name, power in cases if small else [(3e9, "", 1), (0.8e9, "", 1)]:
+        found = replay(at_full_size(False, power), Cluster(nodes, CORES, Costs(bandwidth=bandwidth)))
         rows.append((f"{nodes} | {bandwidth / 1e9:g} | {name}", found))
     for heading, found in rows:
         shares = " | ".join(f"{seconds / found.total:.0%}" for seconds in vars(found).values())
         print(f"| {heading} | {found.total:.3g} | {one_node.total / found.total:.3g} | {shares} |")
-    show_stages(extrapolation.scaled(shared, growing[nodes], factor, 2 / 3))
+    show_stages(at_full_size(False))
 
 
 def show_stages(graphs: Sequence[RecordedGraph]) -> None:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from dask.task_spec import Task
-from daskbody.cluster.graph_submission import GraphSubmission
 
+from daskbody.cluster.fusion import FusedGraph
 from daskbody.cluster.placement import place
 from daskbody.cluster.serialization import Pickled
 from daskbody.execution import threads
@@ -22,7 +22,6 @@ class Input(NamedTuple):
     sender: int  # by its place in the graph
     size: int = 0  # bytes
     pickling: float = 0.0  # CPU seconds, there and back
-    is_message: bool = True  # or else a whole result, which the scheduler has to arrange for
 
 
 @dataclass(frozen=True)
@@ -84,12 +83,12 @@ class Recorder:
         return graphs
 
     def compute(self, graph: Graph, keep: Any = (), fetch: Any = ()) -> tuple[list[Persisted], list[Any]]:
-        wire = self._submission(graph, [task.key for task in (*keep, *fetch)])
+        fused = self._fused(graph, keep, fetch)
         driver = time.thread_time() - self._idle_since
         values = {key: held.payload.value for key, held in graph.inputs.items()}
-        needed = {key: task for key, task in graph.tasks.items() if wire.key(key) in wire.tasks}
+        needed = {key: task for key, task in graph.tasks.items() if key in fused.holders}
         numbers = {key: number for number, key in enumerate(needed)}
-        sealed = [value for task in wire.tasks.values() for value in task.args if isinstance(value, bytes)]
+        sealed = [value for task in fused.tasks.values() for value in task.args if isinstance(value, bytes)]
         tasks, fetched = [], []
         gc.disable()  # A pause to search the records would count as some task's serial time.
         try:
@@ -105,11 +104,11 @@ class Recorder:
             gc.enable()
             self._idle_since = time.thread_time()
 
-    def _submission(self, graph: Graph, wanted: list[Key]) -> GraphSubmission:
+    def _fused(self, graph: Graph, keep: Any, fetch: Any) -> FusedGraph:
         known = {identity: key for identity, (_, key) in self._constants.items()}
-        wire = GraphSubmission(graph, wanted, place(graph.tasks, ["worker"], None), "recorded", known)
-        self._constants = wire.constants
-        return wire
+        fused = FusedGraph(graph, keep, fetch, place(graph.calls, ["worker"], None), "recorded", known)
+        self._constants = fused.constants
+        return fused
 
 
 def _run(task: Task, values: dict[Key, Any], numbers: dict[Key, int]) -> RecordedTask:
@@ -122,9 +121,7 @@ def _run(task: Task, values: dict[Key, Any], numbers: dict[Key, int]) -> Recorde
     arguments = Task(None, lambda *given: given, *task.args)(values)
     whole = [(key, values[key]) for key in task.dependencies - {key for key, _ in taken} if key in numbers]
     inputs = tuple(
-        Input(numbers[key], *(_weigh(value) if key[2] != chunk else (0, 0.0)), is_message)
-        for is_message, group in ((True, taken), (False, whole))
-        for key, value in group
+        Input(numbers[key], *(_weigh(value) if key[2] != chunk else (0, 0.0))) for key, value in taken + whole
     )
     del taken[:], whole
 

@@ -1,8 +1,9 @@
 """Schedules recorded graphs on a model of a cluster. What comes out is a projection, not a measurement.
 
 A node runs one task at a time: its serial part on one core, and the rest spread perfectly over all. Its event
-loop, one thread, starts each task and sends and receives one message at a time. Nothing starts before the
-driver has built the graph and the scheduler has taken in all its tasks.
+loop, one thread, starts each task and sends and receives one message at a time; the bytes of a message stream
+through both ends at once. Nothing starts before the driver has built the graph and the scheduler has taken in
+the fused task of every chunk.
 """
 
 import heapq
@@ -20,8 +21,8 @@ class Costs:
     """In seconds, and bytes per second. `scaling.py costs` measures Dask's on the machine at hand."""
 
     per_graph: float = 8e-3  # to submit it, and to fetch its results
-    scheduler_per_task: float = 0.4e-3
-    worker_per_task: float = 0.8e-3
+    per_chunk: float = 0.6e-3  # the scheduler's, for each fused task
+    per_task: float = 0.15e-3  # the worker's, for each of the tasks in it
     per_message: float = 0.15e-3  # at each end, and also if it only says that the sender has finished
     latency: float = 50e-6
     bandwidth: float = 3e9  # of a node, for what it sends and receives together
@@ -40,6 +41,7 @@ class _Job:
     resource: Hashable
     seconds: float
     delay: float = 0.0  # from its end to the start of those that follow, with the resource free
+    streaming: float = 0.0  # after its end: those that follow may start, but the resource is still busy
     waiting_for: int = 0
     ready: float = 0.0
     following: list[int] = field(default_factory=list)
@@ -51,8 +53,15 @@ class _Schedule:
     def __init__(self) -> None:
         self._jobs: list[_Job] = []
 
-    def add(self, resource: Hashable, seconds: float, after: Iterable[int], delay: float = 0.0) -> int:
-        job = _Job(resource, seconds, delay)
+    def add(
+        self,
+        resource: Hashable,
+        seconds: float,
+        after: Iterable[int],
+        delay: float = 0.0,
+        streaming: float = 0.0,
+    ) -> int:
+        job = _Job(resource, seconds, delay, streaming)
         for earlier in after:
             self._jobs[earlier].following.append(len(self._jobs))
             job.waiting_for += 1
@@ -64,7 +73,8 @@ class _Schedule:
         ready = [(0.0, number) for number, job in enumerate(self._jobs) if not job.waiting_for]
         while ready:
             job = self._jobs[heapq.heappop(ready)[1]]
-            end = free[job.resource] = max(job.ready, free[job.resource]) + job.seconds
+            end = max(job.ready, free[job.resource]) + job.seconds
+            free[job.resource] = end + job.streaming
             for number in job.following:
                 later = self._jobs[number]
                 later.ready, later.waiting_for = max(later.ready, end + job.delay), later.waiting_for - 1
@@ -89,9 +99,9 @@ class Projection:
 
 def replay(graphs: Sequence[RecordedGraph], cluster: Cluster) -> Projection:
     costs, tasks = cluster.costs, [task for graph in graphs for task in graph.tasks]
-    submitting = (
-        sum(graph.driver + costs.per_graph for graph in graphs) + len(tasks) * costs.scheduler_per_task
-    )
+    fused = sum(len({task.chunk for task in graph.tasks}) for graph in graphs)
+    submitting = sum(graph.driver + costs.per_graph for graph in graphs)
+    submitting += fused * (costs.per_chunk + costs.per_message)  # with that of its report
     threaded = sum(task.threaded for task in tasks) / (cluster.nodes * cluster.cores)
     serial = sum(task.serial for task in tasks) / cluster.nodes
     running = sum(_schedule(graph.tasks, cluster).seconds() for graph in graphs)
@@ -117,13 +127,12 @@ def _schedule(tasks: Sequence[RecordedTask], cluster: Cluster) -> _Schedule:
     arrivals: dict[tuple[int, int], int] = {}  # by sender and node: the job after which its parts are there
     for number, (task, node) in enumerate(zip(tasks, nodes, strict=True)):
         after = [arrivals[given.sender, node] for given in task.inputs]
-        if not all(given.is_message for given in task.inputs):
-            after = [schedule.add("scheduler", costs.scheduler_per_task, after, 2 * costs.latency)]
-        start = schedule.add(loop(node), costs.worker_per_task, after)
+        start = schedule.add(loop(node), costs.per_task, after)
         seconds = task.serial + task.threaded / cluster.cores + pickling[number]
         done = arrivals[number, node] = schedule.add(node, seconds, [start])
         for other, size in sizes[number].items():
-            seconds = costs.per_message + size / costs.bandwidth
-            sent = schedule.add(loop(node), seconds, [done], costs.latency)
-            arrivals[number, other] = schedule.add(loop(other), seconds, [sent])
+            sent = schedule.add(loop(node), costs.per_message, [done], costs.latency, size / costs.bandwidth)
+            arrivals[number, other] = schedule.add(
+                loop(other), costs.per_message + size / costs.bandwidth, [sent]
+            )
     return schedule

@@ -50,6 +50,7 @@ def add_step(
 
     # 2. Islands take their small steps, each in one task. All other particles drift. Each fits its tree.
     islands = _add_islands(graph, old, sent, evolve, parameters, info) if info.islands else []
+    senders = sent if info.migrating else sent[info.chunks :]  # the last step's islands alone
     moved = [
         add(
             "drift",
@@ -59,7 +60,7 @@ def add_step(
             p,
             old[p],
             Message(sent[p], LEAVING) if sent else None,
-            inbox(sent, p),
+            inbox(senders, p),
             *run,
         )
         for p in range(info.chunks)

@@ -9,7 +9,8 @@ from daskbody.engine import kick as kicks
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import ActiveRegion, Ghosts, PrunedTree
+from daskbody.engine.domains.ghosts import Ghosts
+from daskbody.engine.domains.pruning import ActiveRegion, PrunedTree, prune
 from daskbody.engine.drift import ChunkInStep, finished
 from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
@@ -50,7 +51,7 @@ def send_ghosts(
 ) -> Messages:
     number, chunk, tree = view
     others = [summary for summary in summaries if summary.number != number]
-    messages: dict[Any, Any] = ghosts.prune(number, chunk, tree, others, parameters, info.threads)
+    messages: dict[Any, Any] = prune(number, chunk, tree, others, parameters, info.threads)
     return Messages(messages | {FASTEST: max(summary.fastest for summary in summaries)})
 
 
@@ -66,7 +67,7 @@ def _call(stage: str, info: StepInfo, function: Callable[..., Any], *args: Any) 
 
 
 def _close_steps(
-    own: ChunkInStep, received: Sequence[list[PrunedTree] | None], parameters: Parameters, info: StepInfo
+    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
 ) -> Ghosts | None:
     others = _call("ghosts", info, ghosts.join, own.number, received, info) if received else None
     if others and parameters.gravity:
@@ -80,7 +81,7 @@ def _close_steps(
 
 
 def kick(
-    own: ChunkInStep, received: Sequence[list[PrunedTree] | None], parameters: Parameters, info: StepInfo
+    own: ChunkInStep, received: Sequence[PrunedTree | None], parameters: Parameters, info: StepInfo
 ) -> Chunk:
     _close_steps(own, received, parameters, info)
     return finished(own)
@@ -88,7 +89,7 @@ def kick(
 
 def kick_and_scatter(
     own: ChunkInStep,
-    received: Sequence[list[PrunedTree] | None],
+    received: Sequence[PrunedTree | None],
     fastest: float | None,
     rounds: Rounds | None,
     parameters: Parameters,

@@ -103,7 +103,9 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
     info = StepInfo(
         before,
         now,
-        decomposition,
+        replace(decomposition, rounds=())
+        if decomposition.rounds
+        else decomposition,  # Only people need them.
         totals.mass,
         (vx, vy, vz),
         executor.threads,

@@ -4,14 +4,39 @@ The other chunk describes itself by a few hundred cells, each a box with the lar
 softening support of the active particles in it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .gravity import must_open
 from .jit import inline, kernel
-from .tree import COUNT, FIRST, LARGEST, SKIP, Tree, box_around, box_at, gap_squared, is_leaf, largest_of
+from .tree import (
+    COUNT,
+    FIRST,
+    LARGEST,
+    MOMENTS,
+    SKIP,
+    Tree,
+    box_around,
+    box_at,
+    gap_squared,
+    is_leaf,
+    largest_of,
+)
 
 KERNEL_SIZE, SUPPORT, CELL = 6, 7, 8  # a cell's columns, after those of its box
 KERNEL_GROWTH = 1.3  # ghosts reach this many kernel sizes, so a kernel may grow by as much in one search
+
+
+class Packed(NamedTuple):
+    """A pruned tree for the wire."""
+
+    links: np.ndarray
+    centre: np.ndarray
+    moments: np.ndarray
+    first: np.ndarray  # int32, by node: where its particles begin in the sender's chunk
+    offset: np.ndarray  # (3, particles) float32, from the centre of each one's leaf
+    velocity: np.ndarray  # as a `Tree` has it
 
 
 @kernel
@@ -45,6 +70,7 @@ def _needs(cells: np.ndarray, cell: int, tree: Tree, node: int, gravity: bool, p
 def prune(
     tree: Tree,
     root: int,
+    smallest: int,
     cells: np.ndarray,
     gravity: bool,
     period: float,
@@ -55,6 +81,7 @@ def prune(
 ) -> int:
     """Prune the branch at `root` into `links`, with the node that each was in `kept`. Returns their number.
 
+    A node of up to `smallest` particles is not opened, and gets a COUNT of −1 if it should be.
     A node asks only the cells that opened its parent: `lists` has those by depth. `path` has each ancestor's
     SKIP, the length of its list and its new number.
     """
@@ -73,7 +100,7 @@ def prune(
             if _needs(cells, lists[depth, k], tree, node, gravity, period):
                 lists[depth + 1, interested] = lists[depth, k]
                 interested += 1
-                if is_leaf(tree, node):
+                if is_leaf(tree, node) or tree.links[node, COUNT] <= smallest:
                     break
         kept[nodes], links[nodes, FIRST], links[nodes, COUNT], links[nodes, SKIP] = (
             node,
@@ -81,6 +108,8 @@ def prune(
             0,
             nodes + 1,
         )
+        if interested and tree.links[node, COUNT] <= smallest:
+            links[nodes, COUNT], interested = -1, 0
         if interested:
             depth += 1
             path[depth, 0], path[depth, 1], path[depth, 2] = tree.links[node, SKIP], interested, nodes
@@ -89,29 +118,46 @@ def prune(
 
 
 @kernel
-def pack_positions(
-    tree: Tree, links: np.ndarray, kept: np.ndarray, particles: np.ndarray, offset: np.ndarray
-) -> None:
-    """List the particles of a pruned tree, and give their positions in float32 about their leaf's centre."""
-    for node in range(len(links)):
-        if links[node, SKIP] == node + 1:
-            for k in range(links[node, COUNT]):
-                old, new = tree.links[kept[node], FIRST] + k, links[node, FIRST] + k
-                particles[new] = old
-                for axis in range(3):
-                    offset[axis, new] = tree.position[axis, old] - tree.centre[kept[node], axis]
+def pack(tree: Tree, kept: np.ndarray, start: int, stop: int, packed: Packed, particles: np.ndarray) -> None:
+    """Fill in a range of the pruned nodes, whose `links` are there, and list their leaves' `particles`."""
+    links = packed.links
+    for node in range(start, stop):
+        old = kept[node]
+        packed.first[node] = tree.links[old, FIRST]
+        for axis in range(3):
+            packed.centre[node, axis] = tree.centre[old, axis]
+        for column in range(MOMENTS):
+            packed.moments[node, column] = tree.moments[old, column]
+        for k in range(links[node, COUNT] if links[node, SKIP] == node + 1 else 0):
+            source, target = tree.links[old, FIRST] + k, links[node, FIRST] + k
+            particles[target - links[start, FIRST]] = source
+            for axis in range(3):
+                packed.offset[axis, target] = tree.position[axis, source] - tree.centre[old, axis]
+            for axis in range(3 if packed.velocity.size else 0):
+                packed.velocity[axis, target] = tree.velocity[axis, source]
 
 
 @kernel
-def unpack_positions(
-    tree: Tree, root: int, offset: np.ndarray, first: np.ndarray, sender: int, address: np.ndarray
+def unpack(
+    packed: Packed, start: int, stop: int, tree: Tree, root: int, first: int, sender: int, address: np.ndarray
 ) -> None:
-    """Undo `pack_positions` for the branch at `root`. A leaf's addresses count on from `sender` + `first`."""
-    for node in range(root, tree.links[root, SKIP]):
-        if is_leaf(tree, node):
-            for k in range(tree.links[node, COUNT]):
-                particle = tree.links[node, FIRST] + k
-                address[particle] = sender + first[node - root] + k
-                for axis in range(3):
-                    shift = offset[axis, particle - tree.links[root, FIRST]]
-                    tree.position[axis, particle] = tree.centre[node, axis] + shift
+    """Into a forest, in which this tree begins at node `root` and particle `first`.
+
+    A particle's address is `sender` plus its place in the sender's chunk.
+    """
+    links = packed.links
+    for old in range(start, stop):
+        node = root + old
+        tree.links[node, FIRST], tree.links[node, COUNT] = first + links[old, FIRST], links[old, COUNT]
+        tree.links[node, SKIP] = root + links[old, SKIP]
+        for axis in range(3):
+            tree.centre[node, axis] = packed.centre[old, axis]
+        for column in range(MOMENTS):
+            tree.moments[node, column] = packed.moments[old, column]
+        for k in range(links[old, COUNT] if links[old, SKIP] == old + 1 else 0):
+            source = links[old, FIRST] + k
+            address[first + source] = sender + packed.first[old] + k
+            for axis in range(3):
+                tree.position[axis, first + source] = packed.centre[old, axis] + packed.offset[axis, source]
+            for axis in range(3 if packed.velocity.size else 0):
+                tree.velocity[axis, first + source] = packed.velocity[axis, source]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from extrapolation import Extrapolation, growing_shares
+from extrapolation import Recording, scaled
 from recording import Input, RecordedGraph, RecordedTask, Recorder
 from replay import Cluster, Costs, replay
 
@@ -37,21 +37,21 @@ def test_each_stage_waits_for_its_slowest_node():
 def test_only_bytes_between_nodes_take_time():
     costs = replace(FREE, latency=0.5, bandwidth=100)
     assert replay(exchange(300), Cluster(1, 1, costs)).total == 36
-    assert replay(exchange(300), Cluster(2, 1, costs)).total == 18 + 3 + 0.5 + 3
+    assert replay(exchange(300), Cluster(2, 1, costs)).total == 18 + 3 + 3  # each node sends, and receives
 
 
-def test_the_scheduler_is_paid_for_each_graph_and_task():
-    costs = replace(FREE, per_graph=3, scheduler_per_task=0.25)
-    assert replay(exchange() * 2, Cluster(2, 1, costs)).total == 2 * (18 + 3 + 4 * 0.25)
+def test_the_scheduler_is_paid_for_each_graph_and_chunk():
+    costs = replace(FREE, per_graph=3, per_chunk=0.25)
+    assert replay(exchange() * 2, Cluster(2, 1, costs)).total == 2 * (18 + 3 + 2 * 0.25)
 
 
 def test_volumes_surfaces_and_fixed_costs_each_scale_in_their_own_way():
-    alone, shared = exchange(0, (3, 3), 6), exchange(10, (7, 7), 8)  # each task has 1 s that stays
-    extrapolation = Extrapolation(alone, growing_shares(alone, exchange(0, (1.25, 1.25)), 8))
-    growing = growing_shares(shared, exchange(0, (2.5, 2.5)), 4)
-    task = extrapolation.scaled(shared, growing, 1000, 2 / 3)[0].tasks[-1]
-    assert (task.serial, task.threaded) == pytest.approx((1 + 2 * 1000 + 4 * 100, 6 * 1000 + 2 * 100))
-    assert [given.size for given in task.inputs] == [0, 1000]
+    """Of each task 1 s of serial time stays, 1 s of threaded time, and 6 bytes."""
+    large = Recording(exchange(0, (3, 3), 8), exchange(46, (7, 7), 8 + 4 + 1))
+    small = Recording(exchange(0, (1.25, 1.25), 1), exchange(16, (2.5, 2.5), 1 + 1 + 1))
+    task = scaled(large, small, 8, 1000, 2 / 3)[0].tasks[-1]
+    assert (task.serial, task.threaded) == pytest.approx((2 + 2 * 1000 + 4 * 100, 8 * 1000 + 4 * 100))
+    assert [given.size for given in task.inputs] == [0, 6 + 40 * 100]
 
 
 def test_the_recorder_counts_only_parts_that_leave_their_chunk():

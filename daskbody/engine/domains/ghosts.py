@@ -10,42 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from daskbody.engine import trees
-from daskbody.engine.chunk import Chunk
+from daskbody.engine.domains.pruning import NODES_AT_ONCE, ActiveRegion, PrunedTree, particles_of
 from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering import species_trees
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import export, moments
-from daskbody.kernels.tree import COUNT, FIRST, LEAF_SIZE, MAX_DEPTH, MOMENTS, SKIP, Tree
+from daskbody.kernels.tree import LEAF_SIZE, MOMENTS, Tree
 
 _CELLS = 192  # about how many a summary has
-_ISLAND_CELLS = 4096  # of a large island, which may consist of many clumps
-_BRANCHES, _SMALLEST_BRANCH = 32, 100_000  # of a large tree; and the latter's particles
-_GRAVITY_ARRAYS = ("mass", "support")
-_SCATTERING_ARRAYS = ("kernel_size", "pair_step", "species", "component")
+_ISLAND_CELLS = 4096  # of an island, whose particles may lie far apart, with many others in between
 ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
-
-
-@dataclass(frozen=True)
-class ActiveRegion:
-    number: int
-    cells: np.ndarray  # as in `kernels.export`
-    fastest: float
-
-
-@dataclass(frozen=True)
-class PrunedTree:
-    """What one chunk sends to another."""
-
-    number: int  # of the sender
-    links: np.ndarray
-    centre: np.ndarray
-    moments: np.ndarray
-    first: np.ndarray  # by node: where its particles begin in the sender's chunk
-    offset: np.ndarray  # (3, particles) float32, from the centre of each one's leaf
-    velocity: np.ndarray
-    arrays: dict[str, np.ndarray]  # by particle, or one value for all
 
 
 @dataclass(frozen=True)
@@ -67,7 +43,7 @@ class Ghosts:
 def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> ActiveRegion:
     size = max(LEAF_SIZE, int((len(own.chunk) * len(own.active)) ** 0.5) // _CELLS)
     if own.number >= info.chunks:
-        size = min(size, max(4 * LEAF_SIZE, len(own.chunk) // _ISLAND_CELLS))
+        size = min(size, len(own.chunk) // _ISLAND_CELLS + 1)
     if parameters.scattering:
         sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
@@ -86,66 +62,6 @@ def _cells(own: ChunkInStep, members: np.ndarray, edges: np.ndarray, info: StepI
     return cells
 
 
-def prune(
-    number: int,
-    chunk: Chunk,
-    tree: Tree,
-    readers: Sequence[ActiveRegion],
-    parameters: Parameters,
-    threads: int,
-) -> dict[int, list[PrunedTree]]:
-    """For each reader, the branches of a chunk's tree as far as it needs them. It may need none."""
-    roots = _branches(tree.links, 0, max(len(chunk) // _BRANCHES, _SMALLEST_BRANCH)) if len(chunk) else []
-    jobs = [(reader, root) for reader in readers if len(reader.cells) for root in roots]
-
-    def prune_one(job: tuple[ActiveRegion, int]) -> PrunedTree | None:
-        return _pruned(number, chunk, tree, job[1], job[0].cells, parameters)
-
-    found: dict[int, list[PrunedTree]] = {}
-    for (reader, _), part in zip(
-        jobs, parallel_map(prune_one, jobs, threads if len(chunk) > 16384 else 1), strict=True
-    ):
-        if part:
-            found.setdefault(reader.number, []).append(part)
-    return found
-
-
-def _branches(links: np.ndarray, node: int, size: int) -> list[int]:
-    """The topmost nodes of at most `size` particles, for threads to prune side by side."""
-    if links[node, COUNT] <= size:
-        return [node]
-    return _branches(links, node + 1, size) + _branches(links, int(links[node + 1, SKIP]), size)
-
-
-def _pruned(
-    number: int, chunk: Chunk, tree: Tree, root: int, cells: np.ndarray, parameters: Parameters
-) -> PrunedTree | None:
-    room = tree.links[root, SKIP] - root
-    links, kept = np.empty((room, 3), np.int32), np.empty(room, np.int64)
-    scratch = np.empty((MAX_DEPTH + 2, len(cells)), np.int32), np.empty((MAX_DEPTH + 2, 3), np.int64)
-    nodes = export.prune(tree, root, cells, parameters.gravity, parameters.period, *scratch, links, kept)
-    links, kept, count = links[:nodes].copy(), kept[:nodes], int(links[0, COUNT])
-    if not count and not parameters.gravity:
-        return None
-    particles, offset = np.empty(count, np.int64), np.empty((3, count), np.float32)
-    export.pack_positions(tree, links, kept, particles, offset)
-    names = _GRAVITY_ARRAYS + (_SCATTERING_ARRAYS if parameters.scattering else ())
-    return PrunedTree(
-        number,
-        links,
-        tree.centre.take(kept, axis=0),
-        tree.moments.take(kept, axis=0),
-        tree.links[kept, FIRST],
-        offset,
-        tree.velocity.take(particles, axis=1) if tree.velocity.size else trees.NO_VELOCITY,
-        {name: _shortened(getattr(chunk, name).take(particles)) for name in names},
-    )
-
-
-def _shortened(values: np.ndarray) -> np.ndarray:
-    return values[:1].copy() if len(values) > 1 and (values == values[0]).all() else values
-
-
 def finds_active_pairs(own: int, other: int, chunks: int) -> bool:
     """Exactly one of two does. An island always does, since it is the smaller; chunks share the work."""
     if (own >= chunks) != (other >= chunks):
@@ -153,16 +69,16 @@ def finds_active_pairs(own: int, other: int, chunks: int) -> bool:
     return (own < other) == bool((own + other) % 2)
 
 
-def join(number: int, received: Sequence[list[PrunedTree] | None], info: StepInfo) -> Ghosts | None:
+def join(number: int, received: Sequence[PrunedTree | None], info: StepInfo) -> Ghosts | None:
     """The trees that chunk `number` was sent, end to end, which a walk takes for one."""
-    parts = [part for sent in received for part in sent or ()]
+    parts = [part for part in received if part]
     parts.sort(key=lambda part: finds_active_pairs(number, part.number, info.chunks))
     if not parts:
         return None
-    sizes = np.array([(part.offset.shape[1], len(part.links)) for part in parts], np.int32)
+    sizes = np.array([(part.packed.offset.shape[1], len(part.packed.links)) for part in parts], np.int32)
     (particles, nodes), starts = sizes.sum(axis=0).tolist(), np.cumsum(sizes, axis=0) - sizes
     arrays = {name: np.empty(particles, values.dtype) for name, values in parts[0].arrays.items()}
-    moving = any(part.velocity.size for part in parts)
+    moving = any(part.packed.velocity.size for part in parts)
     links, address = np.empty((nodes, 3), np.int32), np.empty(particles, np.int64)
     tree = Tree(
         links,
@@ -177,22 +93,24 @@ def join(number: int, received: Sequence[list[PrunedTree] | None], info: StepInf
         arrays.get("kernel_size", trees.NO_TREE.kernel_size),
     )
 
-    def unpack(k: int) -> None:
-        part, (first, root), (count, length) = parts[k], starts[k].tolist(), sizes[k].tolist()
-        by_particle, by_node = slice(first, first + count), slice(root, root + length)
-        np.add(part.links, np.array([first, 0, root], np.int32), out=links[by_node])
-        tree.centre[by_node], tree.moments[by_node] = part.centre, part.moments
-        if moving:
-            tree.velocity[:, by_particle] = part.velocity
-        for name, values in part.arrays.items():
-            arrays[name][by_particle] = values
-        export.unpack_positions(tree, root, part.offset, part.first, part.number << ADDRESS_BITS, address)
+    def unpack(job: tuple[int, tuple[int, int]]) -> None:
+        part, (first, root), span = parts[job[0]], starts[job[0]].tolist(), job[1]
+        export.unpack(part.packed, *span, tree, root, first, part.number << ADDRESS_BITS, address)
+        rows = particles_of(part.packed.links, *span)
+        for name, values in part.arrays.items() if rows.stop > rows.start else ():
+            arrays[name][first + rows.start : first + rows.stop] = values[rows] if len(values) > 1 else values
 
-    parallel_map(unpack, range(len(parts)), info.threads if particles > 16384 else 1)
+    threads = info.threads if particles > 16384 else 1
+    lengths = enumerate(sizes[:, 1].tolist())
+    parallel_map(
+        unpack,
+        [(k, span) for k, length in lengths for span in ranges(length, threads, NODES_AT_ONCE)],
+        threads,
+    )
     if "kernel_size" in arrays:
         trees.bottom_up(links, lambda listed: moments.fit_boxes(tree, listed), info.threads)
         tree = trees.with_kernel_sizes(
             tree, tree.kernel_size, arrays["pair_step"], info.longest_active, info.threads
         )
     passive = [part for part in parts if not finds_active_pairs(number, part.number, info.chunks)]
-    return Ghosts(tree, address, arrays, sum(part.offset.shape[1] for part in passive))
+    return Ghosts(tree, address, arrays, sum(part.packed.offset.shape[1] for part in passive))

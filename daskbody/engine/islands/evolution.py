@@ -16,7 +16,7 @@ import numpy as np
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import PrunedTree
+from daskbody.engine.domains.pruning import PrunedTree
 from daskbody.engine.drift import ChunkInStep, sorted_copy, with_tree
 from daskbody.engine.kick import half_kick
 from daskbody.engine.parameters import Parameters
@@ -30,8 +30,8 @@ Evolve = Callable[[Chunk, Parameters, StepInfo], tuple[list[Chunk], Counters, fl
 
 
 def evolve_island(
-    packed: tuple[ChunkInStep, list[list[PrunedTree] | None]],
-    slow: Sequence[list[PrunedTree] | None],
+    packed: tuple[ChunkInStep, list[PrunedTree | None]],
+    slow: Sequence[PrunedTree | None],
     evolve: Evolve,
     parameters: Parameters,
     info: StepInfo,

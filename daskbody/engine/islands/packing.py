@@ -10,7 +10,7 @@ from daskbody.core.constants import KM_PER_S
 from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk, select
 from daskbody.engine.domains import ghosts
-from daskbody.engine.domains.ghosts import ActiveRegion
+from daskbody.engine.domains.pruning import ActiveRegion, prune
 from daskbody.engine.drift import LARGE_CHUNK, ChunkInStep, sorted_copy, with_tree
 from daskbody.engine.islands.linked_groups import label_groups
 from daskbody.engine.parameters import Parameters
@@ -65,7 +65,7 @@ def find_islands(arrivals: Sequence[Chunk | None], parameters: Parameters, info:
     for island in islands if parameters.gravity and len(islands) > 1 else ():
         tree = island.tree._replace(velocity=trees.NO_VELOCITY, reach=np.zeros_like(island.tree.reach))
         others = [summary for summary in summaries if summary.number != island.number]
-        pruned.append(ghosts.prune(island.number, island.chunk, tree, others, gravity, info.threads))
+        pruned.append(prune(island.number, island.chunk, tree, others, gravity, info.threads))
     for island in islands:
         messages[island_for(island.number)] = island, [sent.get(island.number) for sent in pruned]
     return messages
@@ -132,7 +132,5 @@ def slow_ghosts(
         info.threads,
         parameters.cut(info.run.particles),
     )
-    pruned: dict[Any, Any] = ghosts.prune(
-        number, chunk, tree, islands, _gravity_alone(parameters), info.threads
-    )
+    pruned: dict[Any, Any] = prune(number, chunk, tree, islands, _gravity_alone(parameters), info.threads)
     return Messages(pruned)

@@ -11,7 +11,8 @@ from daskbody.engine.state import State
 from daskbody.engine.timeline import Clock
 
 _PASSIVE = 0.06  # a particle's share of any step: its drift, and its place in the tree
-_GRAPH = 2500  # a step through a scheduler, for each chunk and each core that waits for it
+_GRAPH = 2500  # the fixed cost of a step, for each core that waits for it
+_PER_CHUNK = 0.25  # of that, on top of twice as much for having several chunks: its task and messages
 _EAGER = 300  # a step inside an island
 OPENING = 4.0  # a fast particle's share of a slow step: two walks of each tree, and its way to the island
 _LINKING = 5.0  # and its share of the search for components, which runs on one core
@@ -57,8 +58,10 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         limit = min(limit, _WATCHED * (particles + _EAGER))
     deepest = len(counts) - 1
     cores = min(max(particles / chunks / _PARTICLES_PER_CORE, 1), 64)
-    overhead = _EAGER if state.parent else _GRAPH * (1 + (chunks - 1) * cores)
+    overhead = _EAGER if state.parent else _GRAPH * (cores * (2 + _PER_CHUNK * chunks) if chunks > 1 else 1)
     step_cost = overhead + _PASSIVE * particles / chunks
+    # Islands double the passes over all particles. A lone chunk gets boundaries too, and twice the stages.
+    split_cost = 2 * step_cost + overhead * (2 if chunks == 1 else -0.5)
     most_fast = (
         particles
         if particles <= (_FEW if chunks == 1 else _FEW / 20)
@@ -78,7 +81,7 @@ def choose(state: State, clock: Clock, longest: float) -> SlowStep:
         inside *= max(1 / islands, state.islands.largest_share)
         linking = _LINKING * cores * fast * 2**level if islands > 1 else 0.0
         slow *= 1 + _SECOND_WALK * min(fast / (0.02 * particles), 1)
-        cost = 2**level * (2 * step_cost + 2 * overhead) + slow + inside + linking
+        cost = 2**level * split_cost + slow + inside + linking
         task = max(inside / 2**level, state.islands.cost_per_gyr * length)
         if cost < lowest and fast <= most_fast and length <= longest and task <= limit:
             best, lowest = SlowStep(length, islands), cost
