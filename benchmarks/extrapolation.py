@@ -54,7 +54,7 @@ def _means(graphs: Sequence[RecordedGraph], measure: Measure) -> dict[str, float
 
 
 def _growing(large: dict[str, float], small: dict[str, float], ratio: float) -> dict[str, float]:
-    """By stage, the share that grows, and is less by `ratio` in `small`. All does, if that lacks the stage."""
+    """By stage, the share that grows, and is less by `ratio` in `small`. All of one that it lacks."""
     return {
         stage: min(max((1 - small.get(stage, 0.0) / value) / (1 - 1 / ratio), 0.0), 1.0) if value else 0.0
         for stage, value in large.items()

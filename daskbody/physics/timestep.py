@@ -24,6 +24,7 @@ _FLYBY = 0.25  # K² − ¼, with K as in `PassLimits`
 # deflection of a pass at the softening's support. Steps are not shortened to push that below this θ.
 _NEGLIGIBLE_DEFLECTION = 1e-4
 _LEAST_DEFLECTED = 4e-4  # θ δv/g, from which a particle that has scattered looks ahead again
+_LARGE = 100_000  # particles, from which the tidal angle holds as it is
 _MANY = 10_000  # particles: among fewer, a single weak pass may be what the run is about
 
 
@@ -48,8 +49,11 @@ def pass_limits(constant: float, accuracy: float, particles: int, mass: float) -
 
 
 def step_rule(constant: float, accuracy: float, particles: int) -> StepRule:
-    """Few particles cost little and their single orbits matter, so they take up to 4 times the steps."""
-    angle = _TIDAL_ANGLE * min(max((particles / _MANY) ** 0.25, 0.25), 1.0)
+    """Small runs take up to 4 times the steps. They cost little, and their single orbits matter.
+
+    Also, Σ m/r³ grows with the logarithm of a core's particles, so the same angle is longer for few.
+    """
+    angle = _TIDAL_ANGLE * min(max((particles / _LARGE) ** (1 / 6), 0.25), 1.0)
     return StepRule(
         _over_angle2(constant, angle, accuracy), _negligible(constant, accuracy, particles), KM_PER_S
     )

@@ -1,4 +1,4 @@
-"""The table of docs/collapse.md, and its figure."""
+"""The tables of docs/collapse.md, and its figure."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from daskbody import config
+from reproduce.collapse import paper_halo
 from reproduce.collapse.runs import DEEP, SCALE_DENSITY, VARIANTS
 
 
@@ -25,6 +26,16 @@ def show_table(runs: pd.DataFrame) -> None:
             f"| {time.std() / time.mean():.0%} "
             f"| {paired} | {own.lowest_density.mean():.2f} | {max(own.energy_error, key=abs):+.1e} |"
         )
+
+
+def show_paper_halo(runs: pd.DataFrame) -> None:
+    plain, finest = (runs.inner_mass[paper_halo.VARIANTS[at].name] for at in (0, -1))
+    print("\n| run | seeds | inner mass, over that of 1e5 | over 1e4 | mean energy error |")
+    for variant in paper_halo.VARIANTS:
+        own = runs.loc[variant.name]
+        ratios = own.inner_mass / finest.mean(), (own.inner_mass / plain).dropna()
+        cells = " | ".join(f"{ratio.mean():.2f} ± {ratio.sem():.2f}" for ratio in ratios)
+        print(f"| {variant.name} | {len(own)} | {cells} | {own.energy_error.mean():+.1e} |")
 
 
 def kernel_passes_free_path() -> float:

@@ -1,4 +1,4 @@
-"""Which runs there are, and how each is reduced to a row of the table."""
+"""The runs of the `collapse` example's halo, and how each is reduced to a row of the table."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +9,7 @@ import xarray as xr
 import daskbody
 from daskbody import config
 
+TABLE = "runs.csv"
 SCALE_DENSITY = 4e7  # ρ₀ of the example's halo, Msun/kpc³
 INNER_SHARE = 0.01  # of all particles: their mean density is the same measure at every size
 COLLAPSED = 20 * SCALE_DENSITY  # about ten times its lowest

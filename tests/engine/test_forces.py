@@ -3,6 +3,7 @@ import pytest
 from engine_rig import begin, by_id, direct_field, directions, hernquist_positions
 
 from daskbody.core.errors import InputError
+from daskbody.engine.domains import pruning
 from daskbody.engine.gravity.accelerations import accelerations
 
 
@@ -94,3 +95,11 @@ def test_a_dwarf_beside_a_far_heavier_body_keeps_its_accuracy():
     position = np.concatenate([hernquist_positions(np.random.default_rng(7), 30_000, 1.0), [[3000, 0, 0]]])
     errors = relative_errors(position, np.append(np.full(30_000, 1e5), 1e13), 0.02, 1)
     assert np.percentile(errors, 99) < 3e-3
+
+
+def test_ghosts_that_are_pruned_branch_by_branch_give_the_same_bits(monkeypatch):
+    rng = np.random.default_rng(9)
+    position = np.concatenate([hernquist_positions(rng, 20_000) + shift for shift in (0, 1e5)])
+    whole = accelerations(position, 1e6, 0.2, threads=1, chunks=5)
+    monkeypatch.setattr(pruning, "_SMALLEST_BRANCH", 100)
+    np.testing.assert_array_equal(accelerations(position, 1e6, 0.2, threads=2, chunks=5), whole)

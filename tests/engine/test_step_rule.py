@@ -8,8 +8,10 @@ from engine_rig import begin, by_id, direct_energy, evolve, plummer
 from scipy.integrate import solve_ivp
 
 from daskbody.core.constants import KM_PER_S, G
-from daskbody.engine.scattering import deflected
+from daskbody.engine import step
+from daskbody.engine.scattering import deflected, pairs
 from daskbody.engine.timeline import Clock
+from daskbody.physics import timestep
 
 
 def integrated(position, velocity, mass, end):
@@ -122,6 +124,7 @@ def test_a_core_whose_steps_scattering_limits_keeps_its_energy():
 
 @pytest.mark.parametrize(("looks_again", "chunks"), [(True, 1), (True, 8), (False, 1)])
 def test_steps_foresee_the_passes_of_the_velocities_after_scattering(looks_again, chunks, monkeypatch):
+    monkeypatch.setattr(timestep, "_LARGE", 1000)  # so that passes set more steps than the tidal field
     if not looks_again:
         monkeypatch.setattr(deflected, "least_deflection", lambda *_: np.inf)
     start = plummer(np.random.default_rng(1), 1000, 1e9, 0.04)
@@ -129,9 +132,39 @@ def test_steps_foresee_the_passes_of_the_velocities_after_scattering(looks_again
     position, velocity, state = simulated(*start, 1e6, [4e-6], 0.001, scattering=scattering, chunks=chunks)
     needed = by_id(simulated(position, velocity, 1e6, [], 0.001)[2])["wanted"]
     scattered = np.linalg.norm(velocity - start[1], axis=1) > 50
-    too_long = np.mean((by_id(state)["wanted"] > 1.05 * needed)[scattered])
+    too_long = by_id(state)["wanted"] > 1.05 * needed
     assert scattered.sum() > 30
-    assert too_long < 0.03 if looks_again else too_long > 0.1
+    assert too_long[scattered].mean() < 0.03 if looks_again else too_long[scattered].mean() > 0.1
+    if chunks == 1:  # Their neighbours too, but for those across a boundary.
+        assert (too_long[~scattered].mean() < 0.01) == looks_again
+
+
+@pytest.mark.parametrize(("chunks", "cut_short"), [(1, False), (3, False), (3, True)])
+def test_pairs_scatter_for_the_whole_time_though_passes_and_islands_do_not_end_their_steps(
+    chunks, cut_short, monkeypatch
+):
+    """The sum of m Λ Δt over all pairs, against fixed steps. Those kernel sizes lag by less than 1%."""
+    exposures, collide = [], pairs.collide
+
+    def note(found, *rest):
+        exposures.append(found.exposure.sum(dtype=float))
+        return collide(found, *rest)
+
+    monkeypatch.setattr(pairs, "collide", note)
+    start, end = plummer(np.random.default_rng(6), 1500, 1e9, 0.04), 6e-5
+    scattering = {"model": "frequent", "sigma_transfer": "1e-3 cm^2/g", "pairs": "all", "neighbours": 16}
+    settings = {"gravity": {"softening": "1e-4 kpc"}, "scattering": scattering}
+    executor, state = begin(*start, 1e9 / 1500, chunks=chunks, **settings)
+    longer = []
+    while state.clock.time < (0.6 if cut_short else 1) * end:
+        state = step.advance(executor, state, end)
+        longer.append(np.mean(by_id(state)["scattering_step"] > by_id(state)["step"]))
+    state, found = step.synchronise(executor, state), exposures
+    assert state.counters.island_updates
+    assert max(longer) > 0.02
+    exposures = []
+    evolve(*begin(*start, 1e9 / 1500, time={"step": f"{end / 32} Gyr"}, **settings), state.clock.time)
+    assert sum(found) == pytest.approx(sum(exposures), rel=0.015)
 
 
 def test_tracers_that_fly_past_a_heavy_body_feel_its_impulse():
