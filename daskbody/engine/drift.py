@@ -16,7 +16,7 @@ from daskbody.engine.sorting import Cube
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
 from daskbody.execution import arrays
-from daskbody.execution.allocator import keep_freed_memory, return_freed_memory
+from daskbody.execution.allocator import keep_freed_memory, make_room
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels.drift import Changing, Drift, begin_steps, drift_particles, drift_positions, reorder
 from daskbody.kernels.lane_type import WIDTH
@@ -27,7 +27,6 @@ from daskbody.kernels.tree import Tree
 UPDATE_WORK = 700
 _SORT_WORK = 250  # for each particle
 _SORT_OVERHEAD = 2000  # particles' worth
-LARGE_CHUNK = 2_000_000  # particles: the arrays of a larger chunk get pages of their own
 _NOTHING = Counters()
 _COPIED = ("state", "scattering_step", "scattering_wanted")  # A step changes them too, if the run has them.
 
@@ -74,17 +73,17 @@ def drift(
 ) -> ChunkInStep:
     if info.parent is None:
         keep_freed_memory()
-        if len(chunk) > (LARGE_CHUNK // 8 if info.first else LARGE_CHUNK):
-            return_freed_memory()
+    active = expected_active(chunk, info)
+    busy = len(chunk) if 2 * active > len(chunk) else 0  # Other steps stay below the peak.
+    make_room(8 * busy if info.first else busy)  # The initial state has left many holes.
     time, threads, arrived = info.duration * KM_PER_S, info.threads, [part for part in arrivals if part]
-    expected_work = chunk.work_since_sort + UPDATE_WORK * _expected_active(chunk, info)
+    expected_work = chunk.work_since_sort + UPDATE_WORK * active
     worn = time > 0 and expected_work > _SORT_WORK * (len(chunk) + _SORT_OVERHEAD)
     sorts = bool(arrived) or leaving is not None or worn or not len(chunk.links)
     if sorts:
         cube = info.decomposition.cube if info.chunks > 1 else None
         chunk = new = sorted_copy([chunk, *arrived], parameters.period, threads, leaving, time, cube)
-        if len(chunk) > LARGE_CHUNK:
-            return_freed_memory()  # that of the sort, before the tree takes its own
+        make_room(busy)  # for the tree
     else:  # In the old order, and not wrapped: the old tree still serves.
         changing = chunk.arrays().keys() & {*Changing._fields, *_COPIED}
         blank: dict[str, Any] = {name: np.empty_like(getattr(chunk, name)) for name in changing}
@@ -95,7 +94,7 @@ def drift(
     return own
 
 
-def _expected_active(chunk: Chunk, info: StepInfo) -> int:
+def expected_active(chunk: Chunk, info: StepInfo) -> int:
     """From a sample, by the steps that the particles want."""
     if info.longest_active == 1 or len(chunk) < _SORT_OVERHEAD / 4:
         return len(chunk)

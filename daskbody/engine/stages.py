@@ -16,7 +16,7 @@ from daskbody.engine.gravity.tree_forces import add_field, new_field
 from daskbody.engine.hosts.friction import slow_down
 from daskbody.engine.hosts.scattering import scatter_off_hosts
 from daskbody.engine.parameters import Parameters
-from daskbody.engine.scattering import boundary, deflected, halving, kernel_sizes, thinning
+from daskbody.engine.scattering import boundary, deflected, first_sizes, halving, kernel_sizes, thinning
 from daskbody.engine.scattering.boundary import Velocities, VelocityRequest
 from daskbody.engine.scattering.local import scatter_inside
 from daskbody.engine.scattering.rounds import Rounds
@@ -36,7 +36,7 @@ def publish(move: Callable[..., ChunkInStep], *args: Any) -> Messages:
     """Bring a chunk or an island to the end of the step, and send its summary to all the others."""
     own, (parameters, info) = move(*args), args[-2:]
     if info.first and parameters.scattering:
-        kernel_sizes.first_guess(own, parameters, info)
+        first_sizes.guess(own, parameters, info)
     if info.alone:
         return Messages({OWN: own})
     messages = Messages(
@@ -50,7 +50,9 @@ def send_ghosts(
     view: tuple[int, Chunk, Tree], summaries: Sequence[ActiveRegion], parameters: Parameters, info: StepInfo
 ) -> Messages:
     number, chunk, tree = view
-    others = [summary for summary in summaries if summary.number != number]
+    others: Sequence[ActiveRegion] = [summary for summary in summaries if summary.number != number]
+    if info.first and parameters.scattering:
+        others = first_sizes.narrowed(others, chunk, tree, parameters)
     messages: dict[Any, Any] = prune(number, chunk, tree, others, parameters, info.threads)
     return Messages(messages | {FASTEST: max(summary.fastest for summary in summaries)})
 

@@ -5,6 +5,7 @@ import functools
 import platform
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8  # from glibc's malloc.h
+_MANY = 1_400_000  # particles: their positions alone pass the threshold for pages of their own
 
 
 @functools.cache
@@ -26,7 +27,11 @@ def keep_freed_memory() -> None:
         library.mallopt(_M_TOP_PAD, 64 * 2**20)
 
 
-def return_freed_memory() -> None:
-    """Pieces of an initial state or a snapshot leave holes that a large chunk's arrays cannot use."""
-    if library := _glibc():
+def make_room(particles: int) -> None:
+    """Before arrays for so many particles are made, give freed memory back if they would raise the peak.
+
+    Large arrays get pages of their own, and cannot use the holes that smaller ones have left. But the next
+    small ones must then fault their pages in again, which takes longer than a step of few particles does.
+    """
+    if particles > _MANY and (library := _glibc()):
         library.malloc_trim(0)

@@ -14,9 +14,12 @@ from engine_rig import (
     limiting_speeds,
     overlap_integral,
 )
+from scipy.spatial import KDTree
 
 from daskbody.core.constants import CM2_PER_G, KM_PER_S
 from daskbody.engine import stages, step
+from daskbody.engine.domains import ghosts
+from daskbody.engine.domains.decomposition import Decomposition
 from daskbody.engine.scattering import pairs as lists
 from daskbody.kernels.overlap import SELF_OVERLAP
 
@@ -196,3 +199,24 @@ def test_coincident_particles_get_a_kernel_of_finite_size():
             by_id(state)["kernel_size"][:300], np.sort(distances(position)[0, 300:])[63], rtol=1e-5
         )
         assert np.isfinite(by_id(step.advance(executor, state, 0.1))["velocity"]).all()
+
+
+def test_a_few_particles_apart_from_their_chunk_do_not_ask_for_all_ghosts(monkeypatch):
+    """One chunk has a rod of gas. The other has a distant rod, and 50 particles at the tip of the first."""
+    counts, join = [], ghosts.join
+
+    def note(*given):
+        joined = join(*given)
+        counts.append(len(joined.address) if joined else 0)
+        return joined
+
+    monkeypatch.setattr(ghosts, "join", note)
+    monkeypatch.setattr(Decomposition, "owners_of", lambda _, position, *__: (position[2] < 0.2).astype(int))
+    position = np.random.default_rng(8).random((6000, 3)) * [1, 1, 20]
+    position[:1000] -= 100
+    scattering = {"model": "frequent", "sigma_transfer": "1 cm^2/g", "neighbours": 128}
+    settings = {"gravity": NO_GRAVITY, "time": {"step": "1 Gyr"}, "scattering": scattering}
+    _, state = begin(position, 0 * position, 1.0, chunks=2, **settings)
+    assert 0 < max(counts) < 1500  # of 5,000
+    exact = KDTree(position).query(position, [129])[0][:, 0]
+    np.testing.assert_allclose(by_id(state)["kernel_size"], exact, rtol=1e-5)

@@ -21,7 +21,7 @@ from daskbody.kernels.tree import LEAF_SIZE, MOMENTS, Tree
 
 _CELLS = 192  # about how many a summary has
 _ISLAND_CELLS = 4096  # of an island, whose particles may lie far apart, with many others in between
-ADDRESS_BITS = 32  # a ghost's address is its chunk's number, shifted by so many bits, plus its place there
+ADDRESS_BITS = 32  # a ghost's address is −1 less its chunk's number, shifted by so many bits, plus its place
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def join(number: int, received: Sequence[PrunedTree | None], info: StepInfo) -> 
 
     def unpack(job: tuple[int, tuple[int, int]]) -> None:
         part, (first, root), span = parts[job[0]], starts[job[0]].tolist(), job[1]
-        export.unpack(part.packed, *span, tree, root, first, part.number << ADDRESS_BITS, address)
+        export.unpack(part.packed, *span, tree, root, first, ~part.number << ADDRESS_BITS, address)
         rows = particles_of(part.packed.links, *span)
         for name, values in part.arrays.items() if rows.stop > rows.start else ():
             arrays[name][first + rows.start : first + rows.stop] = values[rows] if len(values) > 1 else values

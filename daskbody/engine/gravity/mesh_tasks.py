@@ -16,7 +16,7 @@ import scipy.fft
 from dask.task_spec import TaskRef
 
 from daskbody.engine.gravity.mesh import Mesh, greens_function
-from daskbody.execution.allocator import return_freed_memory
+from daskbody.execution.allocator import make_room
 from daskbody.execution.graph import Graph, Message, Messages, inbox
 from daskbody.execution.threads import parallel_map, ranges
 from daskbody.kernels import mesh as kernels
@@ -24,7 +24,6 @@ from daskbody.kernels import mesh as kernels
 _CELLS_AT_ONCE = 2**15  # in one call of the FFT
 _CELLS_IN_A_LAYER, _MOST_LAYERS = 2**20, 8
 _FEWEST_PLANES = 4
-_LARGE_CHUNK = 1_000_000  # particles
 _KEPT = "kept"  # the address of what a task passes to a later one in the same place
 
 Masses = tuple[np.ndarray, np.ndarray]  # positions, as (3, n), and masses
@@ -79,8 +78,7 @@ def _by_plane(position: np.ndarray, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]
 
 def _send(chunk: Any, masses_of: Callable[[Any], Masses], slabs: Slabs) -> Messages:
     position, mass = masses_of(chunk)
-    if len(mass) > _LARGE_CHUNK:
-        return_freed_memory()  # that of the tree, before the mesh takes its own
+    make_room(len(mass))
     if len(slabs.bounds) == 1:
         return Messages({0: (position, mass), _KEPT: None})
     order, starts = _by_plane(position, slabs.mesh)

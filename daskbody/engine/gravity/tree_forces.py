@@ -9,7 +9,7 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution import arrays
-from daskbody.execution.allocator import return_freed_memory
+from daskbody.execution.allocator import make_room
 from daskbody.execution.threads import per_thread, share_counter
 from daskbody.kernels import gravity, periodic
 from daskbody.kernels.close_passes import NO_LIMITS, TIDAL_ALONE
@@ -18,13 +18,11 @@ from daskbody.kernels.short_range import Split
 from daskbody.kernels.tree import SUPPORT, Tree
 from daskbody.physics.timestep import pass_limits
 
-_MANY = 1_500_000  # active particles
 _workspace = per_thread(gravity.new_workspace)
 
 
 def new_field(own: ChunkInStep, threads: int) -> np.ndarray:
-    if len(own.active) > _MANY:
-        return_freed_memory()  # that of the drift
+    make_room(len(own.active))
     field = np.empty((len(own.active), COLUMNS), np.float32)
     arrays.by_ranges(lambda part: field[part].fill(0), len(field), threads)
     return field

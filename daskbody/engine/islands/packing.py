@@ -11,13 +11,13 @@ from daskbody.engine import trees
 from daskbody.engine.chunk import Chunk, select
 from daskbody.engine.domains import ghosts
 from daskbody.engine.domains.pruning import ActiveRegion, prune
-from daskbody.engine.drift import LARGE_CHUNK, ChunkInStep, sorted_copy, with_tree
+from daskbody.engine.drift import ChunkInStep, expected_active, sorted_copy, with_tree
 from daskbody.engine.islands.linked_groups import label_groups
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import TICKS
 from daskbody.execution import arrays
-from daskbody.execution.allocator import return_freed_memory
+from daskbody.execution.allocator import make_room
 from daskbody.execution.graph import Messages
 from daskbody.kernels.drift import Drift, begin_steps
 from daskbody.physics.timestep import scattering_step, step_rule
@@ -116,8 +116,7 @@ def slow_ghosts(
 
     The chunk is still in the order of its last tree, so the fast particles stay in it, without their mass.
     """
-    if len(chunk) > LARGE_CHUNK:
-        return_freed_memory()
+    make_room(expected_active(chunk, info))
     if fast is not None:
         if len(fast) == len(chunk):
             return Messages()

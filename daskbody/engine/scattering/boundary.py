@@ -92,7 +92,7 @@ def find_pairs(
     side = side_of(own)
     # An address is as good as an id for a pair's random numbers, since only this chunk draws them.
     sources = PairCandidates(
-        Scatterers(ghosts.tree, ~ghosts.address, ghosts.arrays["pair_step"]), ghosts.arrays["component"]
+        Scatterers(ghosts.tree, ghosts.address, ghosts.arrays["pair_step"]), ghosts.arrays["component"]
     )
 
     def search(segment: tuple[np.ndarray, np.ndarray]) -> list[BoundaryPairs]:
@@ -124,7 +124,7 @@ def find_pairs(
 
 def _by_partner(number: int, pairs: Pairs, address: np.ndarray) -> Iterable[BoundaryPairs]:
     second = address[pairs.second]
-    partner, place = second >> ADDRESS_BITS, (second & _PLACE).astype(np.int32)
+    partner, place = ~(second >> ADDRESS_BITS), (second & _PLACE).astype(np.int32)
     for other in np.flatnonzero(np.bincount(partner)).tolist():
         chosen = np.flatnonzero(partner == other)
         yield BoundaryPairs(

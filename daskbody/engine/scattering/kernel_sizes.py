@@ -135,12 +135,6 @@ def active_scatterers(own: ChunkInStep, info: StepInfo) -> np.ndarray:
     return arrays.selected(choose, len(own.active), info.threads)
 
 
-def first_guess(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> None:
-    """Without ghosts a size can only come out too large, so it tells how far to look for them."""
-    targets = active_scatterers(own, info)
-    set_sizes(own, targets, search(own, targets, None, info.alone, parameters, info), info)
-
-
 def outer_density(
     island: ChunkInStep, inside: np.ndarray, parameters: Parameters, info: StepInfo
 ) -> np.ndarray:
