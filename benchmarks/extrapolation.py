@@ -16,7 +16,8 @@ from recording import RecordedGraph, RecordedTask
 
 BOUNDARY_STAGES = ("ghosts", "boundary-send", "boundary-scatter", "boundary-receive")
 ISLAND, FIND_ISLANDS = "island", "find-islands"
-IN_BULK = (ISLAND, FIND_ISLANDS)  # Whole particles travel there.
+IN_ISLANDS = (ISLAND, FIND_ISLANDS)
+SEND_PARTICLES = ("migrate", FIND_ISLANDS)  # whose bytes are a volume's
 
 Measure = Callable[[RecordedTask], float]
 
@@ -30,11 +31,11 @@ class Recording(NamedTuple):
     def inner(self) -> Measure:
         """The part of a task's threaded time in `shared` that `alone` has too."""
         tasks = tasks_of(self.shared)
-        in_islands = sum(task.threaded for task in tasks if task.stage in IN_BULK)
+        in_islands = sum(task.threaded for task in tasks if task.stage in IN_ISLANDS)
         in_chunks = sum(task.threaded for task in tasks if task.stage not in BOUNDARY_STAGES) - in_islands
         needed = sum(task.threaded for task in tasks_of(self.alone) if task.stage not in BOUNDARY_STAGES)
         share = min(1.0, max(0.0, needed - in_islands) / in_chunks)
-        shares = dict.fromkeys(BOUNDARY_STAGES, 0.0) | dict.fromkeys(IN_BULK, 1.0)
+        shares = dict.fromkeys(BOUNDARY_STAGES, 0.0) | dict.fromkeys(IN_ISLANDS, 1.0)
         return lambda task: task.threaded * shares.get(task.stage, share)
 
     def excess(self) -> Measure:
@@ -65,8 +66,14 @@ def _serial(task: RecordedTask) -> float:
     return task.serial
 
 
-def _received(task: RecordedTask) -> float:
-    return sum(given.size for given in task.inputs)
+def _mean_sent(graphs: Sequence[RecordedGraph]) -> dict[str, float]:
+    """The bytes that a task of each stage sends."""
+    sizes: Counter[str] = Counter()
+    for graph in graphs:
+        for given in (given for task in graph.tasks for given in task.inputs):
+            sizes[graph.tasks[given.sender].stage] += given.size
+    tasks = Counter(task.stage for task in tasks_of(graphs))
+    return {stage: sizes[stage] / count for stage, count in tasks.items()}
 
 
 def _serial_per_threaded(alone: Sequence[RecordedGraph], growing: dict[str, float]) -> dict[str, float]:
@@ -96,27 +103,27 @@ def scaled(
         large.inner(),
         ratio if large.shared is large.alone else ratio ** (2 / 3),
     )
-    serial, excess, sizes = (
+    serial, excess = (
         _growing(_means(large.shared, of_large), _means(small.shared, of_small), less)
-        for of_large, of_small in [
-            (_serial, _serial),
-            (large.excess(), small.excess()),
-            (_received, _received),
-        ]
+        for of_large, of_small in [(_serial, _serial), (large.excess(), small.excess())]
     )
+    sent = _mean_sent(large.shared), _mean_sent(small.shared)
+    larger = {stage: 1 + share * (surface - 1) for stage, share in _growing(*sent, less).items()}
+    in_volume = _growing(*sent, ratio)
+    larger |= {stage: 1 + in_volume.get(stage, 0.0) * (factor - 1) for stage in SEND_PARTICLES}
 
-    def grown(task: RecordedTask) -> RecordedTask:
+    def grown(task: RecordedTask, graph: RecordedGraph) -> RecordedTask:
         volume, boundary = inner(task), (task.threaded - inner(task)) * excess[task.stage]
         serial_volume = volume * per_threaded[task.stage]
         rest = max(0.0, task.serial * serial[task.stage] - serial_volume)
         growth = {ISLAND: 1.0, FIND_ISLANDS: factor}.get(task.stage, surface)
-        larger = 1 + sizes[task.stage] * ((factor if task.stage in IN_BULK else surface) - 1)
+        sizes = [round(given.size * larger[graph.tasks[given.sender].stage]) for given in task.inputs]
         stays = task.serial + (task.threaded - volume - boundary)
         return replace(
             task,
             serial=stays + serial_volume * (factor - 1) + rest * (growth - 1),
             threaded=volume * factor + boundary * surface,
-            inputs=tuple(given._replace(size=round(given.size * larger)) for given in task.inputs),
+            inputs=tuple(given._replace(size=size) for given, size in zip(task.inputs, sizes, strict=True)),
         )
 
-    return [replace(graph, tasks=tuple(map(grown, graph.tasks))) for graph in large.shared]
+    return [replace(graph, tasks=tuple(grown(task, graph) for task in graph.tasks)) for graph in large.shared]

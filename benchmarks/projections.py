@@ -38,12 +38,12 @@ def validate(particles: int = 400_000) -> None:
             print(f"| {workers} | {cpu:.2f} | {measured:.2f} | {replayed:.2f} | {difference} |", flush=True)
 
 
-def merger(particles: int = 1_200_000, nodes: int = 4) -> None:
-    """A projection: the paper's merger of 1.2e7 particles, from a recording with fewer."""
+def merger(particles: int = 12_000_000, nodes: int = 4) -> None:
+    """A projection: the paper's merger of 1.2e7 particles, from a recording with as many, or fewer."""
     project(problems.merger, particles, 12_000_000, nodes)
 
 
-def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
+def billion(particles: int = 16_000_000, nodes: int = 64) -> None:
     """A projection: the paper's halo in 1e9 particles, from a recording with fewer."""
     project(halo, particles, 10**9, nodes)
 
@@ -52,7 +52,8 @@ def billion(particles: int = 1_000_000, nodes: int = 64) -> None:
 def choosing_steps_as_for(factor: float) -> Iterator[None]:
     """As with `factor` times the particles: their passes are weaker, and a graph costs less beside them."""
     costs = {
-        name: getattr(slow_step, name) / factor for name in ("_GRAPH", "_LONGEST_TASK", "_PARTICLES_PER_CORE")
+        name: getattr(slow_step, name) / factor
+        for name in ("_GRAPH", "_EAGER", "_LONGEST_TASK", "_PARTICLES_PER_CORE")
     }
     with (
         patch.multiple(slow_step, **costs),

@@ -101,6 +101,7 @@ class Recorder:
                 RecordedGraph(tuple(tasks), driver, sum(map(len, sealed)) + _weigh(fetched)[0])
             )
             values.clear()
+            gc.freeze()  # nor may it count as the driver's
             gc.enable()
             self._idle_since = time.thread_time()
 

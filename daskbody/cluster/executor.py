@@ -83,7 +83,8 @@ class DistributedExecutor:
         for value, key in fused.constants.values():
             if key in futures:
                 self._constants[id(value)] = weakref.ref(value), futures[key]
-        return [Persisted(task.key, futures[fused.holders[task.key]]) for task in keep], values
+        kept: list[Any] = [task.key for task in keep]
+        return [Persisted(key, futures[fused.holders[key]]) for key in kept], values
 
     def _submit(self, fused: FusedGraph) -> dict[Key, Future]:
         keys = list(fused.tasks)
@@ -138,7 +139,8 @@ class DistributedExecutor:
             payload = await self._client.gather(fetched, asynchronous=True)
         except (concurrent.futures.CancelledError, KilledWorker, MessagesLost, OSError):
             raise _Disturbed from None
-        return payload.value[fetched.key[:-1]]
+        (values,) = payload.value.values()
+        return values
 
     def _abandon(self, tag: str) -> None:
         """Have the workers drop the graph's messages. Without a scheduler they end, or have been told."""

@@ -73,11 +73,11 @@ class FusedGraph:
         self.tag = TAG_PREFIX + tag
         self.tasks: dict[Key, Task] = {}
         self.workers: dict[Key, str] = {}
-        self.holders: dict[Key, Key] = {}  # by a kept call: its task, whose result has it under its key
+        self.holders: dict[Any, Key] = {}  # by a kept call: its task, whose result has it under its key
         self.fetched = ("fetch", graph.label, 0, self.tag)  # the task with the list of fetched results
         self.constants: dict[int, tuple[Any, Key]] = {}  # all that this graph uses
         self._known, self._small = known, set[int]()
-        self._numbers = {key: number for number, key in enumerate(graph.calls)}
+        self._numbers: dict[Any, int] = {key: number for number, key in enumerate(graph.calls)}
         self._addresses: dict[Hashable, int] = {}
         self._routes: dict[int, list[Routes]] = defaultdict(list)  # by sender
         self._sender_sets: dict[tuple[int, ...], tuple[tuple[int, ...], Routes]] = {}  # by the ids of tasks

@@ -15,6 +15,7 @@ from .tree import (
     FIRST,
     LARGEST,
     MOMENTS,
+    OPENING,
     SKIP,
     Tree,
     box_around,
@@ -25,6 +26,7 @@ from .tree import (
 )
 
 KERNEL_SIZE, SUPPORT, CELL = 6, 7, 8  # a cell's columns, after those of its box
+_WIDER = 1 + 1e-6  # against rounding
 KERNEL_GROWTH = 1.3  # ghosts reach this many kernel sizes, so a kernel may grow by as much in one search
 
 
@@ -55,6 +57,23 @@ def fill_cells(
         cells[cell, KERNEL_SIZE], cells[cell, SUPPORT] = size, largest_of(tree.support, group)
 
 
+@kernel
+def fill_heap(cells: np.ndarray, heap: np.ndarray) -> None:
+    """The cells go in the second half of `heap`. Each row k before them holds rows 2k and 2k + 1."""
+    for row in range(len(heap) - 1, 0, -1):
+        if row >= len(cells):
+            for column in range(CELL):
+                heap[row, column] = cells[row - len(cells), column]
+            continue
+        a, b = heap[2 * row], heap[2 * row + 1]
+        for axis in range(3):
+            low = min(a[axis] - a[3 + axis], b[axis] - b[3 + axis])
+            high = max(a[axis] + a[3 + axis], b[axis] + b[3 + axis])
+            heap[row, axis], heap[row, 3 + axis] = (low + high) / 2, (high - low) * _WIDER / 2
+        heap[row, KERNEL_SIZE] = max(a[KERNEL_SIZE], b[KERNEL_SIZE])
+        heap[row, SUPPORT] = max(a[SUPPORT], b[SUPPORT])
+
+
 @inline
 def _needs(cells: np.ndarray, cell: int, tree: Tree, node: int, gravity: bool, period: float) -> bool:
     box, size = box_at(cells, cell), cells[cell, KERNEL_SIZE]
@@ -66,12 +85,48 @@ def _needs(cells: np.ndarray, cell: int, tree: Tree, node: int, gravity: bool, p
     return bool(gap_squared(box, box_at(tree.box, node), period) <= reach * reach)
 
 
+@inline
+def _interested(
+    heap: np.ndarray,
+    asked: np.ndarray,
+    tree: Tree,
+    node: int,
+    last: bool,
+    gravity: bool,
+    period: float,
+    found: np.ndarray,
+    stack: np.ndarray,
+) -> int:
+    """List the rows of the heap, at or below those `asked`, that need a node: one only, if it is the `last`.
+
+    A row stands for all its cells while it is small beside the node's reach, which keeps the lists short.
+    """
+    listed = 0
+    for first in asked:
+        stack[0], waiting = first, 1
+        while waiting:
+            waiting -= 1
+            row = stack[waiting]
+            if not _needs(heap, row, tree, node, gravity, period):
+                continue
+            width = 2 * max(heap[row, 3], heap[row, 4], heap[row, 5])
+            if 2 * row < len(heap) and (
+                last or width > max(tree.moments[node, OPENING], heap[row, KERNEL_SIZE])
+            ):
+                stack[waiting], stack[waiting + 1], waiting = 2 * row, 2 * row + 1, waiting + 2
+            elif last:
+                return 1
+            else:
+                found[listed], listed = row, listed + 1
+    return listed
+
+
 @kernel
 def prune(
     tree: Tree,
     root: int,
     smallest: int,
-    cells: np.ndarray,
+    heap: np.ndarray,
     gravity: bool,
     period: float,
     lists: np.ndarray,
@@ -82,12 +137,10 @@ def prune(
     """Prune the branch at `root` into `links`, with the node that each was in `kept`. Returns their number.
 
     A node of up to `smallest` particles is not opened, and gets a COUNT of −1 if it should be.
-    A node asks only the cells that opened its parent: `lists` has those by depth. `path` has each ancestor's
-    SKIP, the length of its list and its new number.
+    A node asks only the rows of `fill_heap` that opened its parent: `lists` has those by depth, and then a
+    stack. `path` has each ancestor's SKIP, the length of its list and its new number.
     """
-    for cell in range(len(cells)):
-        lists[0, cell] = cell
-    path[0, 0], path[0, 1] = len(tree.links) + 1, len(cells)
+    lists[0, 0], path[0, 0], path[0, 1] = 1, len(tree.links) + 1, 1
     node, depth, nodes, particles = root, 0, 0, 0
     while True:
         while node >= path[depth, 0]:
@@ -95,13 +148,11 @@ def prune(
             links[ancestor, COUNT], links[ancestor, SKIP] = particles - links[ancestor, FIRST], nodes
         if node == tree.links[root, SKIP]:
             return nodes
-        interested = 0
-        for k in range(path[depth, 1]):
-            if _needs(cells, lists[depth, k], tree, node, gravity, period):
-                lists[depth + 1, interested] = lists[depth, k]
-                interested += 1
-                if is_leaf(tree, node) or tree.links[node, COUNT] <= smallest:
-                    break
+        last, asked = (
+            is_leaf(tree, node) or tree.links[node, COUNT] <= smallest,
+            lists[depth, : path[depth, 1]],
+        )
+        interested = _interested(heap, asked, tree, node, last, gravity, period, lists[depth + 1], lists[-1])
         kept[nodes], links[nodes, FIRST], links[nodes, COUNT], links[nodes, SKIP] = (
             node,
             particles,

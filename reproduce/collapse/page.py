@@ -12,23 +12,19 @@ from reproduce.collapse.runs import DEEP, SCALE_DENSITY, VARIANTS
 
 
 def show_table(runs: pd.DataFrame) -> None:
-    """A variant of the smallest size is compared with that size seed by seed, since the two start alike."""
-    plain = runs.collapse_time[VARIANTS[0].name]
-    print("| run | seeds | collapse time (Gyr) | scatter | over 1e4 | lowest density (ρ₀) | energy error |")
-    for variant in (each for each in VARIANTS if each.name in runs.index):
+    print("| run | seeds | collapse time (Gyr) | scatter | lowest density (ρ₀) | energy error |")
+    for variant in VARIANTS:
         own = runs.loc[variant.name]
-        time, ratio = own.collapse_time, (own.collapse_time / plain).dropna()
-        paired = (
-            f"{ratio.mean():.2f} ± {ratio.sem():.2f}" if variant.overrides and variant is not DEEP else ""
-        )
+        time = own.collapse_time
         print(
             f"| {variant.name} | {len(own)} | {time.mean():.1f} ± {time.sem():.1f} "
             f"| {time.std() / time.mean():.0%} "
-            f"| {paired} | {own.lowest_density.mean():.2f} | {max(own.energy_error, key=abs):+.1e} |"
+            f"| {own.lowest_density.mean():.2f} | {max(own.energy_error, key=abs):+.1e} |"
         )
 
 
 def show_paper_halo(runs: pd.DataFrame) -> None:
+    """A variant is compared with the plain run seed by seed, since the two start alike."""
     plain, finest = (runs.inner_mass[paper_halo.VARIANTS[at].name] for at in (0, -1))
     print("\n| run | seeds | inner mass, over that of 1e5 | over 1e4 | mean energy error |")
     for variant in paper_halo.VARIANTS:

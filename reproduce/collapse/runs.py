@@ -25,13 +25,7 @@ class Variant:
 
 
 DEEP = Variant("1e5", 100_000, 1, 2400, ("gravity.softening=0.015 kpc",))
-VARIANTS = (
-    Variant("1e4", 10_000, 6, 22),
-    Variant("3e4", 30_000, 3, 45),
-    DEEP,
-    Variant("1e4, softening 0.15 kpc", 10_000, 3, 22, ("gravity.softening=0.15 kpc",)),
-    Variant("1e4, 128 neighbours", 10_000, 3, 22, ("scattering.neighbours=128",)),
-)
+VARIANTS = (Variant("1e4", 10_000, 6, 22), Variant("3e4", 30_000, 3, 45), DEEP)
 
 
 def finish(variant: Variant, seed: int, store: Path, threads: int | None) -> xr.Dataset:

@@ -97,9 +97,9 @@ def test_a_dwarf_beside_a_far_heavier_body_keeps_its_accuracy():
     assert np.percentile(errors, 99) < 3e-3
 
 
-def test_ghosts_that_are_pruned_branch_by_branch_give_the_same_bits(monkeypatch):
-    rng = np.random.default_rng(9)
-    position = np.concatenate([hernquist_positions(rng, 20_000) + shift for shift in (0, 1e5)])
-    whole = accelerations(position, 1e6, 0.2, threads=1, chunks=5)
+def test_ghosts_that_are_pruned_branch_by_branch_give_the_right_forces_on_any_threads(monkeypatch):
     monkeypatch.setattr(pruning, "_SMALLEST_BRANCH", 100)
-    np.testing.assert_array_equal(accelerations(position, 1e6, 0.2, threads=2, chunks=5), whole)
+    rng = np.random.default_rng(9)
+    position = np.concatenate([hernquist_positions(rng, 40_000), hernquist_positions(rng, 20_000) + 1e5])
+    assert np.percentile(relative_errors(position, 1e6, 0.2, 3, 200), 99) < 3e-3
+    np.testing.assert_array_equal(*(accelerations(position, 1e6, 0.2, n, chunks=3) for n in (1, 2)))

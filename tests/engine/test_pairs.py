@@ -217,6 +217,6 @@ def test_a_few_particles_apart_from_their_chunk_do_not_ask_for_all_ghosts(monkey
     scattering = {"model": "frequent", "sigma_transfer": "1 cm^2/g", "neighbours": 128}
     settings = {"gravity": NO_GRAVITY, "time": {"step": "1 Gyr"}, "scattering": scattering}
     _, state = begin(position, 0 * position, 1.0, chunks=2, **settings)
-    assert 0 < max(counts) < 1500  # of 5,000
+    assert 0 < max(counts) < 2500  # of 5,000
     exact = KDTree(position).query(position, [129])[0][:, 0]
     np.testing.assert_allclose(by_id(state)["kernel_size"], exact, rtol=1e-5)

@@ -93,7 +93,7 @@ def cut(
     order = np.argsort(keys, kind="stable")
     keys, work, level = keys[order], work[order], np.concatenate([sample.level for sample in found])[order]
 
-    other = np.zeros(chunks) if in_islands is None else in_islands
+    other = np.zeros(chunks) if in_islands is None else in_islands * _mean_over_typical(work, level)
     shares = np.maximum((work.sum() + other.sum()) / chunks - other, _LEAST_SHARE * work.sum() / chunks)
     choices = {
         tiers: _owners(work, level, tiers, shares / shares.sum())
@@ -123,12 +123,28 @@ def _owners(work: np.ndarray, level: np.ndarray, tiers: tuple[float, ...], share
     return owner
 
 
-def _duration(work: np.ndarray, level: np.ndarray, owner: np.ndarray, chunks: int) -> float:
-    """Of a top step, if each of its steps lasts as long as its busiest chunk needs."""
+def _steps(
+    work: np.ndarray, level: np.ndarray, owner: np.ndarray, chunks: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """By the longest level that ends in a step: each chunk's work in it, and how many a top step has."""
     levels = int(level.max()) + 1
     on_level = np.bincount(owner * levels + level, work / 2.0**level, chunks * levels).reshape(chunks, levels)
-    active = np.cumsum(on_level[:, ::-1], axis=1)[:, ::-1]
-    return float((active.max(axis=0) * np.maximum(2.0 ** np.arange(-1, levels - 1), 1)).sum())
+    return np.cumsum(on_level[:, ::-1], axis=1)[:, ::-1], np.maximum(2.0 ** np.arange(-1, levels - 1), 1)
+
+
+def _duration(work: np.ndarray, level: np.ndarray, owner: np.ndarray, chunks: int) -> float:
+    """Of a top step, if each of its steps lasts as long as its busiest chunk needs."""
+    active, steps = _steps(work, level, owner, chunks)
+    return float((active.max(axis=0) * steps).sum())
+
+
+def _mean_over_typical(work: np.ndarray, level: np.ndarray) -> float:
+    """The work of the mean step, over that of the steps in which most work is done.
+
+    Islands cost the same in every step. Their workers are best relieved by what evens out those large ones.
+    """
+    (active,), steps = _steps(work, level, np.zeros(len(work), np.int64), 1)
+    return float(np.average(active, weights=steps) / _quantiles(active, active * steps, 0.5))
 
 
 def _quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:

@@ -65,14 +65,21 @@ def prune(
 
 
 def _needed_nodes(tree: Tree, cells: list[np.ndarray], parameters: Parameters, threads: int) -> list[_Nodes]:
+    def as_heap(own: np.ndarray) -> np.ndarray:
+        heap = np.empty((2 * len(own), export.CELL))
+        export.fill_heap(own, heap)
+        return heap
+
+    heaps = list(map(as_heap, cells))
+
     def below(reader: int, root: int, smallest: int = 0) -> _Nodes:
         room = min(tree.links[root, SKIP] - root, 2 * _BRANCHES * MAX_DEPTH if smallest else len(tree.links))
         links, kept = np.empty((room, 3), np.int32), np.empty(room, np.int32)
-        lists, path = (
-            np.empty((MAX_DEPTH + 2, len(cells[reader])), np.int32),
+        lists = np.empty((MAX_DEPTH + 3, len(heaps[reader]) // 2 + 1), np.int32)
+        path, how = (
             np.empty((MAX_DEPTH + 2, 3), np.int64),
+            (heaps[reader], parameters.gravity, parameters.period),
         )
-        how = cells[reader], parameters.gravity, parameters.period
         nodes = export.prune(tree, root, smallest, *how, lists, path, links, kept)
         return _Nodes(links[:nodes].copy(), kept[:nodes].copy())
 

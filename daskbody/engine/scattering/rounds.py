@@ -6,7 +6,8 @@ island belongs to the group of the chunk whose worker it shares.
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import lru_cache
+from itertools import chain, combinations_with_replacement
 
 MOST_CHUNK_GROUPS = 16
 
@@ -34,9 +35,15 @@ class Rounds:
         return self.chunk_group[p] ^ self.chunk_group[q]
 
     def members(self, *chunk_groups: int) -> list[int]:
-        return [number for number, chunk_group in enumerate(self.chunk_group) if chunk_group in chunk_groups]
+        return sorted(chain(*(_members(self.chunk_group)[each] for each in set(chunk_groups))))
 
     def meetings(self) -> list[tuple[int, int, int]]:
         """Each round and its two groups of chunks, in order."""
         pairs = combinations_with_replacement(range(max(self.chunk_group) + 1), 2)
         return sorted((a ^ b, a, b) for a, b in pairs if a != b or len(self.members(a)) > 1)
+
+
+@lru_cache(maxsize=4)
+def _members(chunk_group: tuple[int, ...]) -> list[list[int]]:
+    numbers = range(len(chunk_group))
+    return [[p for p in numbers if chunk_group[p] == each] for each in range(max(chunk_group) + 1)]
