@@ -106,13 +106,16 @@ class FusedTasks(WorkerPlugin):
         try:
             finish = partial(then, work())
         except BaseException as error:
-            finish = partial(task.outcome.set_exception, error)
+            finish = partial(task.fail, error)
         self._worker.loop.add_callback(self._finished, task, finish)
 
     def _finished(self, task: "_Running", finish: Callable[[], None]) -> None:
         self._running -= 1
-        if not task.outcome.done():
-            finish()
+        try:
+            if not task.outcome.done():
+                finish()
+        except Exception as error:  # The event loop would only log it, and the run would wait for ever.
+            task.fail(error)
         self.start_ready()
 
 
@@ -135,6 +138,12 @@ class _Running:
     def stop(self) -> None:
         if not self.outcome.done():
             self.outcome.set_result(None)
+
+    def fail(self, error: BaseException) -> None:
+        if not self.outcome.done():  # A future refuses a StopIteration.
+            self.outcome.set_exception(
+                RuntimeError(repr(error)) if isinstance(error, StopIteration) else error
+            )
 
     def _expect(self, calls: list[RoutedCall]) -> None:
         self._unfinished = len(calls)

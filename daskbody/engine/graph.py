@@ -19,7 +19,7 @@ from daskbody.engine.islands.packing import find_islands, island_for, slow_ghost
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.reports import report
 from daskbody.engine.scattering import boundary
-from daskbody.engine.scattering.rounds import Rounds, home_of
+from daskbody.engine.scattering.rounds import Rounds, place_of
 from daskbody.engine.stages import FASTEST, OWN, TREE
 from daskbody.engine.step_info import StepInfo
 from daskbody.execution.graph import Graph, Message, Persisted, inbox
@@ -115,11 +115,6 @@ def add_step(
 
     # 8. Each chunk reports the steps that its particles want next, and the driver chooses one.
     return new, [add("timestep", p, report, p, new[p], *run) for p in everyone]
-
-
-def place_of(number: int, chunks: int, islands: int) -> tuple[int, ...]:
-    """The end of a task's key. Its first number decides on the worker."""
-    return (number,) if number < chunks else (home_of(number, chunks, islands), number)
 
 
 def _old_place(number: int, info: StepInfo) -> tuple[int, ...]:

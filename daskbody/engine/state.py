@@ -8,6 +8,7 @@ from daskbody.engine.counters import Counters
 from daskbody.engine.domains.decomposition import Decomposition
 from daskbody.engine.hosts.satellite import Satellite
 from daskbody.engine.parameters import Parameters
+from daskbody.engine.scattering.rounds import place_of
 from daskbody.engine.step_info import StepInfo
 from daskbody.engine.timeline import Clock
 from daskbody.execution.graph import Persisted
@@ -80,6 +81,12 @@ class State:
     def time(self) -> float:
         """In Gyr, as users see it."""
         return self.parameters.physical_time(self.clock.time)
+
+    @property
+    def places(self) -> list[tuple[int, ...]]:
+        """For tasks that read `chunks`, so that each runs where its particles are."""
+        chunks, islands = self.decomposition.chunks, self.decomposition.islands
+        return [place_of(number, chunks, islands) for number in range(chunks + islands)]
 
 
 # A checkpoint has each record under its key of format 1. What that format lacks takes its default.

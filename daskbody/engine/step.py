@@ -9,7 +9,7 @@ from daskbody.engine import comoving, reports, top_step
 from daskbody.engine.chunk import Chunk
 from daskbody.engine.counters import Counters
 from daskbody.engine.domains.decomposition import Decomposition
-from daskbody.engine.graph import add_step, place_of
+from daskbody.engine.graph import add_step
 from daskbody.engine.hosts import satellite
 from daskbody.engine.islands import slow_step
 from daskbody.engine.parameters import Parameters
@@ -75,10 +75,10 @@ def _with_capped_softening(executor: Executor, state: State) -> State:
     supports = comoving.capped_supports(state.parameters, state.clock.time)
     if supports == state.parameters.supports or not state.clock.ticks:
         return state
-    graph, old = TimedGraph(state.clock.steps), state.decomposition
+    graph = TimedGraph(state.clock.steps)
     tasks = [
-        graph.add("softening", place_of(p, old.chunks, old.islands), comoving.with_supports, chunk, supports)
-        for p, chunk in enumerate(state.chunks)
+        graph.add("softening", place, comoving.with_supports, chunk, supports)
+        for place, chunk in zip(state.places, state.chunks, strict=True)
     ]
     chunks, _ = executor.compute(graph, tasks)
     return first_forces(executor, replace(state, chunks=tuple(chunks), clock=state.clock.closed()))

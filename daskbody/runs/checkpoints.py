@@ -53,14 +53,16 @@ class DriverState:
 
 def save(executor: Executor, files: Files, state: State, setup: PhysicsSetup, driver: DriverState) -> None:
     number = max(checkpoints.numbers(files.root), default=0) + 1
-    places = [[held, place] for place, held in enumerate(state.chunks)]
+    numbered = [[held, place] for place, held in enumerate(state.chunks)]
     saved = asdict(driver)
     record = {  # under the keys of format 1
         "bookmark": {"books": saved.pop("energy"), **saved},
         "species": setup.species,
         "switches": setup.switches,
         "state": to_json(state),
-        "chunks": for_each(executor, "write-checkpoint", _write_chunk, places, files, number),
+        "chunks": for_each(
+            executor, "write-checkpoint", _write_chunk, numbered, files, number, places=state.places
+        ),
         "tables": setup.tables and checkpoints.write_packed(files, number, "tables", setup.tables._asdict()),
         "channel_tables": [
             tables and checkpoints.write_packed(files, number, f"channel-{index}", tables._asdict())

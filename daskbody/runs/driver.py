@@ -26,7 +26,7 @@ from daskbody.runs.energy import EnergyReference
 from daskbody.runs.series import Series
 from daskbody.runs.time_left import Progress, Reporter, TimeLeft
 from daskbody.runs.virial import virial_warning
-from daskbody.runs.warnings import accuracy_warnings
+from daskbody.runs.warnings import accuracy_warnings, long_past
 
 SAME_TIME = 1e-9  # relative
 _ROWS_EVERY = 10.0  # seconds: the time series are written in batches
@@ -74,6 +74,7 @@ class Driver:
         self._unsaved = False
         self._own_seconds: dict[str, float] = {}
         self._warned: set[str] = set()
+        self._last_unresolved: float | None = None  # when a kernel was last larger than the mean free path
         self._time_left = TimeLeft()
         self._series, self._rows_written_at = Series(), self._origin
         self._rows: list[dict[str, float]] = []  # of the time series, not yet in the store
@@ -190,6 +191,7 @@ class Driver:
                 size,
                 self._first_ids,
                 self.state.parameters.scale_factor(self.state.clock.time),
+                self.state.places,
             )
             self._update_attributes()
             self.writer.commit_snapshot(
@@ -310,6 +312,10 @@ class Driver:
             self._energy.scale_at(self.state),
         )
         self.writer.attributes["warnings"].update(found)
+        if "mean_free_path" in found:
+            self._last_unresolved = self._time
+        elif long_past(self._last_unresolved, self._time, self._outputs[0], self._outputs[-1]):
+            self._warned.discard("mean_free_path")
         for kind in sorted(found.keys() - self._warned):
             self._warned.add(kind)
             warnings.warn(found[kind], AccuracyWarning, stacklevel=1)

@@ -27,10 +27,13 @@ def for_each(
     items: Sequence[Any],
     *args: Any,
     keep: bool = False,
+    places: Sequence[tuple[int, ...]] | None = None,
 ) -> list[Any]:
     """Run `function(item, *args)` as one task for each item. Fetch the results, or `keep` them there."""
     graph = Graph(uuid.uuid4().hex[:12])
-    tasks = [graph.add(stage, place, function, item, *args) for place, item in enumerate(items)]
+    tasks = [
+        graph.add(stage, places[k] if places else k, function, item, *args) for k, item in enumerate(items)
+    ]
     return executor.compute(graph, keep=tasks)[0] if keep else executor.compute(graph, fetch=tasks)[1]
 
 
@@ -76,13 +79,13 @@ def write_particles(
     box_size: float | None,
     first_ids: np.ndarray,
     scale_factor: float = 1.0,
+    places: Sequence[tuple[int, ...]] | None = None,
 ) -> None:
     """Write the next snapshot's positions, velocities, potentials and states. The caller commits it."""
     index = len(writer.times)
     names = tuple(name for name in ("position", "velocity", "potential", "state") if name in writer.arrays)
-    spills = for_each(
-        executor, "sort-by-id", _spill_chunk, chunks, writer.files, first_ids, names, box_size, scale_factor
-    )
+    how = writer.files, first_ids, names, box_size, scale_factor
+    spills = for_each(executor, "sort-by-id", _spill_chunk, chunks, *how, places=places)
     arrays = {name: with_length(writer.arrays[name], index + 1) for name in names}
     _write_slabs(executor, writer, spills, slabs.write_snapshot, arrays, index)
 

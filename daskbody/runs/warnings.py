@@ -74,6 +74,11 @@ def accuracy_warnings(state: "State", config: Config, energy_error: float, scale
     return found
 
 
+def long_past(last: float | None, now: float, start: float, end: float) -> bool:
+    """A warning of the first cusp must not silence that of the collapse, nor one that flickers repeat."""
+    return last is not None and now - last > max(last - start, 0.1 * (end - start))
+
+
 def _density_ratio(state: "State", config: Config) -> float | None:
     """None where it does not matter, or where a file's reader has judged it already."""
     expansion = state.parameters.expansion

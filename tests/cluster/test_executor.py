@@ -132,6 +132,11 @@ def test_a_tasks_exception_comes_through_as_itself(session, error):
     assert caught.value.args == error.args
 
 
+def test_a_stop_iteration_comes_through_too(session):
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        each(session, lambda items: next(iter(items)), [()])
+
+
 def test_neither_scheduler_nor_workers_keep_a_history(session):
     def records(dask_scheduler):
         spans = dask_scheduler.extensions["spans"].spans.values()

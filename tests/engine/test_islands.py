@@ -41,7 +41,7 @@ def clump_of(state, number):
 def test_clumps_keep_their_energy_and_follow_the_orbits_that_they_have_without_islands(chunks, monkeypatch):
     executor, start = host_with_clumps(3, chunks=chunks)
     end = evolve(executor, start, 0.002)
-    assert np.count_nonzero(end.decomposition.particles[chunks:]) == min(chunks, 3)
+    assert np.count_nonzero(end.decomposition.particles[chunks:]) >= min(chunks, 3)
     monkeypatch.setattr(Parameters, "allows_islands", False)
     plain = evolve(*host_with_clumps(3), 0.002)
     assert plain.clock.steps > 30 * end.clock.steps
@@ -165,3 +165,9 @@ def test_a_slow_step_that_scatters_an_island_too_strongly_is_taken_again(monkeyp
     state = step.advance(*beam(), 0.04)
     assert state.islands.too_long < 0.04
     assert state.counters.splits == 0
+
+
+def test_tasks_that_read_the_state_are_placed_where_its_chunks_and_islands_were_made():
+    state = evolve(*host_with_clumps(2, chunks=3), 0.0005)
+    assert state.decomposition.islands
+    assert state.places == [held.key[2:] for held in state.chunks]

@@ -152,7 +152,7 @@ def test_a_step_that_fails_leaves_a_checkpoint_and_its_reason(tmp_path, undistur
     advance, store = step.advance, tmp_path / "a.zarr"
 
     def collapse(executor, state, target):
-        if state.clock.time > 0.04:
+        if state.clock.time > 0.04 and not state.parent:
             raise daskbody.RunError("The step of particle 7 has collapsed.")
         return advance(executor, state, target)
 

@@ -6,6 +6,7 @@ import pytest
 from small_runs import attributes_of, resume, run
 
 import daskbody
+from daskbody.runs import driver
 
 DENSITY_TIMES_SIGMA = 1e7 * 2.08835737e-10  # of the gas below at 1 cm²/g, in 1/kpc
 
@@ -41,6 +42,17 @@ def test_a_kernel_larger_than_the_mean_free_path_is_reported_once(tmp_path):
     sigma = 3 / (1.8 * DENSITY_TIMES_SIGMA)
     (message,) = gas(tmp_path / "a.zarr", f"scattering.sigma_transfer={sigma} cm^2/g", "time.end=0.002 Gyr")
     assert "mean free path" in message
+
+
+@pytest.mark.parametrize(("unresolved", "count"), [((0, 9), 2), ((0, 1, 2, 3, 5, 7), 1)])
+def test_a_mean_free_path_warning_is_repeated_only_if_it_returns_much_later(
+    tmp_path, monkeypatch, unresolved, count
+):
+    def warn(state, *_):
+        return {"mean_free_path": "too large"} if round(state.time / 0.002) in unresolved else {}
+
+    monkeypatch.setattr(driver, "accuracy_warnings", warn)
+    assert len(gas(tmp_path / "a.zarr", "time.max_step=0.002 Gyr")) == count
 
 
 def test_unequal_masses_are_reported_once(tmp_path):

@@ -25,7 +25,8 @@ def density_map(executor: Executor, state: Any, box_size: float | None) -> Densi
     corner, width = ((0.0, 0.0), box_size) if box_size else _frame(executor, state)
     graph = Graph(f"map-{state.clock.steps}")
     tasks = [
-        graph.add("map", i, _project, chunk, box_size, corner, width) for i, chunk in enumerate(state.chunks)
+        graph.add("map", place, _project, chunk, box_size, corner, width)
+        for place, chunk in zip(state.places, state.chunks, strict=True)
     ]
     mass = np.sum(executor.compute(graph, fetch=tasks)[1], axis=0, dtype=float)
     return DensityMap(state.time, corner, width, mass / (width / PIXELS) ** 2)
@@ -34,7 +35,10 @@ def density_map(executor: Executor, state: Any, box_size: float | None) -> Densi
 def _frame(executor: Executor, state: Any) -> tuple[tuple[float, float], float]:
     """A square about the median place. Quantiles, unlike extremes, ignore the few particles that escape."""
     graph = Graph(f"frame-{state.clock.steps}")
-    tasks = [graph.add("frame", i, _sample, chunk) for i, chunk in enumerate(state.chunks)]
+    tasks = [
+        graph.add("frame", place, _sample, chunk)
+        for place, chunk in zip(state.places, state.chunks, strict=True)
+    ]
     x, y, mass = np.concatenate(executor.compute(graph, fetch=tasks)[1], axis=1)
 
     def quantile(values: np.ndarray, share: float) -> float:

@@ -17,6 +17,11 @@ def home_of(number: int, chunks: int, islands: int) -> int:
     return number if number < chunks else (number - chunks) * chunks // islands
 
 
+def place_of(number: int, chunks: int, islands: int) -> tuple[int, ...]:
+    """The end of a task's key. Its first number decides on the worker."""
+    return (number,) if number < chunks else (home_of(number, chunks, islands), number)
+
+
 @dataclass(frozen=True)
 class Rounds:
     chunk_group: tuple[int, ...]  # by chunk, and then by island
