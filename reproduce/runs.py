@@ -18,7 +18,7 @@ _MERGER_ENDS = {0: 4.3, 0.5: 4.0, 1: 3.7, 1.5: 3.5, 2: 3.4, 2.5: 3.4, 3.5: 3.3, 
 
 # The large mergers: the models that give the largest offsets, and how many seeds each has. The ratio's error
 # comes mostly from the small offset of rare scattering at 1 cm²/g.
-LARGE_MODELS = {("frequent", 1.0): 2, ("rare", 1.0): 3, ("rare", 1.5): 2, ("rare", 2.0): 1}
+LARGE_MODELS = {("frequent", 1.0): 2, ("rare", 1.0): 5, ("rare", 1.5): 2, ("rare", 2.0): 1}
 _LARGE_PARTICLES = {"dark_matter": 500_000, "galaxies": 100_000}
 _LARGE_SOFTENING = "13 kpc"  # 4 r_vir / √N
 
