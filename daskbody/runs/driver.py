@@ -302,7 +302,7 @@ class Driver:
 
     def _inspect(self) -> None:
         """Warn once of each kind of trouble. The store keeps the latest wording of each."""
-        if self.state.clock.synchronised or self._series.is_due(self.state):
+        if self.state.clock.synchronised or self._series.is_due(self.state, self.config):
             self._measure()
         conserving = not self._setup.switches.get("drag_only")
         found = accuracy_warnings(

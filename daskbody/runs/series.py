@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _UPDATES = 32  # per particle between two measurements, at most. One costs about as much as one update.
 _ROWS = 4000  # in a whole run, beside those for a density that changes quickly
+_NEAR = 4  # within this factor below time.stop_at_density, the run is measured so many times as often
 _DENSITY_CHANGE = 1.25
 _FEWEST = 200  # particles that a central density is measured from
 
@@ -28,9 +29,12 @@ class Series:
     stopped_at: float | None = None  # the time.stop_at_density that has been reached
     energy_error: float | None = None  # of the last measurement after the start
 
-    def is_due(self, state: "State") -> bool:
+    def is_due(self, state: "State", config: Config) -> bool:
         """Whether the run must be measured although passive particles are in the middle of their steps."""
-        return state.counters.particle_updates - self.updates >= _UPDATES * sum(state.decomposition.particles)
+        density, limit = state.statistics.central_density, config.time.stop_at_density
+        near = limit and density and limit / _NEAR < density < limit
+        updates = _UPDATES / _NEAR if near else _UPDATES
+        return state.counters.particle_updates - self.updates >= updates * sum(state.decomposition.particles)
 
     def take(
         self, state: "State", time: float, energy_error: float, config: Config, is_output: bool

@@ -21,6 +21,7 @@ from daskbody.kernels.tree import LEAF_SIZE, MOMENTS, Tree
 
 _CELLS = 192  # about how many a summary has
 _ISLAND_CELLS = 4096  # of an island, whose particles may lie far apart, with many others in between
+_OUTLIERS = 256
 ADDRESS_BITS = 32  # a ghost's address is −1 less its chunk's number, shifted by so many bits, plus its place
 
 
@@ -48,8 +49,16 @@ def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Activ
         sets = species_trees.groups(own, own.active, size, parameters, info)
     else:
         sets = [(own.active, trees.group(own.tree, own.active, size, threads=info.threads))]
+    if info.first and parameters.scattering:
+        sets = [(members, _outliers_alone(own.chunk.kernel_size[members], edges)) for members, edges in sets]
     cells = [_cells(own, members, edges, info) for members, edges in sets]
     return ActiveRegion(own.number, np.concatenate(cells), own.fastest)
+
+
+def _outliers_alone(sizes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The largest first kernels may be far too large. In cells of their own, `first_sizes` can bound them."""
+    largest = np.argpartition(-sizes, min(_OUTLIERS, len(sizes) - 1))[:_OUTLIERS] if len(sizes) else edges[:0]
+    return np.unique(np.concatenate([edges, largest, largest + 1]))
 
 
 def _cells(own: ChunkInStep, members: np.ndarray, edges: np.ndarray, info: StepInfo) -> np.ndarray:

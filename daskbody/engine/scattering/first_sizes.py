@@ -11,7 +11,7 @@ from daskbody.engine.drift import ChunkInStep
 from daskbody.engine.parameters import Parameters
 from daskbody.engine.scattering.kernel_sizes import active_scatterers, search, set_sizes
 from daskbody.engine.step_info import StepInfo
-from daskbody.kernels.export import KERNEL_SIZE
+from daskbody.kernels.export import KERNEL_GROWTH, KERNEL_SIZE
 from daskbody.kernels.tree import COUNT, FIRST, SKIP, Tree
 
 
@@ -56,6 +56,9 @@ def _within_nearest(cells: np.ndarray, tree: Tree, enough: np.ndarray) -> np.nda
             break
         nodes = np.where(descends, child, nodes)
     narrow = cells.copy()
+    # Ghosts reach KERNEL_GROWTH times as far as they are asked to.
     farthest = np.abs(tree.box[nodes, :3] - cells[:, :3]) + tree.box[nodes, 3:] + cells[:, 3:6]
-    narrow[:, KERNEL_SIZE] = np.minimum(cells[:, KERNEL_SIZE], np.linalg.norm(farthest, axis=1))
+    narrow[:, KERNEL_SIZE] = np.minimum(
+        cells[:, KERNEL_SIZE], np.linalg.norm(farthest, axis=1) / KERNEL_GROWTH
+    )
     return narrow
