@@ -24,10 +24,10 @@ class Variant:
 
 
 VARIANTS = (
-    Variant("paper 1e4", 6),
-    Variant("paper 1e4, acceleration rule", 4, overrides=("gravity.step_rule=acceleration",)),
-    Variant("paper 1e4, softening 15 kpc", 4, softening=15.0),
-    Variant("paper 1e4, 16 neighbours", 4, overrides=("scattering.neighbours=16",)),
+    Variant("paper 1e4", 3),
+    Variant("paper 1e4, acceleration rule", 3, overrides=("gravity.step_rule=acceleration",)),
+    Variant("paper 1e4, softening 15 kpc", 3, softening=15.0),
+    Variant("paper 1e4, 16 neighbours", 3, overrides=("scattering.neighbours=16",)),
     Variant("paper 1e5", 1, 100_000, 0.56),  # the run of `daskbody verify nfw-energy --full`
 )
 

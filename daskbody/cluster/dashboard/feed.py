@@ -41,7 +41,7 @@ class StatusFeed:
             seconds_left=progress.seconds_left,
             values={name: getattr(progress, name) for name in SERIES},
             step_levels=progress.step_levels,
-            particles=state.decomposition.particles[: state.decomposition.chunks],
+            particles=_with_their_islands(state),
             work=state.decomposition.work,
             rounds=state.decomposition.rounds,
         )
@@ -71,3 +71,11 @@ class StatusFeed:
             if self._client.status == "running":
                 return bool(self._client.run_on_scheduler(post, changes))
         return False
+
+
+def _with_their_islands(state: Any) -> tuple[int, ...]:
+    """The particles by chunk. An island counts for the chunk whose worker it shares."""
+    counts = [0] * state.decomposition.chunks
+    for (home, *_), particles in zip(state.places, state.decomposition.particles, strict=True):
+        counts[home] += particles
+    return tuple(counts)
