@@ -41,7 +41,12 @@ def clump_of(state, number):
 def test_clumps_keep_their_energy_and_follow_the_orbits_that_they_have_without_islands(chunks, monkeypatch):
     executor, start = host_with_clumps(3, chunks=chunks)
     end = evolve(executor, start, 0.002)
-    assert np.count_nonzero(end.decomposition.particles[chunks:]) >= min(chunks, 3)
+    clumps = [
+        np.bincount(ids[ids >= HOST] - HOST, minlength=3 * CLUMP).reshape(3, CLUMP).sum(axis=1)
+        for ids in (held.payload.id for held in end.chunks[chunks:])
+    ]
+    assert np.max(clumps, axis=0).tolist() == [CLUMP] * 3  # each whole in one island
+    assert np.count_nonzero(np.sum(clumps, axis=1)) == min(chunks, 3)
     monkeypatch.setattr(Parameters, "allows_islands", False)
     plain = evolve(*host_with_clumps(3), 0.002)
     assert plain.clock.steps > 30 * end.clock.steps
