@@ -103,9 +103,7 @@ def _step(executor: Executor, state: State, before: Clock, now: Clock, **options
     info = StepInfo(
         before,
         now,
-        replace(decomposition, rounds=())
-        if decomposition.rounds
-        else decomposition,  # Only people need them.
+        replace(decomposition, rounds=()),  # They are for the dashboard, and long to send.
         totals.mass,
         (vx, vy, vz),
         executor.threads,

@@ -21,7 +21,7 @@ from daskbody.kernels.tree import LEAF_SIZE, MOMENTS, Tree
 
 _CELLS = 192  # about how many a summary has
 _ISLAND_CELLS = 4096  # of an island, whose particles may lie far apart, with many others in between
-_OUTLIERS = 256
+_OUTLIERS = 256  # of a chunk's first kernels: see `_outliers_alone`
 ADDRESS_BITS = 32  # a ghost's address is −1 less its chunk's number, shifted by so many bits, plus its place
 
 
@@ -47,10 +47,10 @@ def summarise(own: ChunkInStep, parameters: Parameters, info: StepInfo) -> Activ
         size = min(size, len(own.chunk) // _ISLAND_CELLS + 1)
     if parameters.scattering:
         sets = species_trees.groups(own, own.active, size, parameters, info)
+        if info.first:
+            sets = [(part, _outliers_alone(own.chunk.kernel_size[part], edges)) for part, edges in sets]
     else:
         sets = [(own.active, trees.group(own.tree, own.active, size, threads=info.threads))]
-    if info.first and parameters.scattering:
-        sets = [(members, _outliers_alone(own.chunk.kernel_size[members], edges)) for members, edges in sets]
     cells = [_cells(own, members, edges, info) for members, edges in sets]
     return ActiveRegion(own.number, np.concatenate(cells), own.fastest)
 

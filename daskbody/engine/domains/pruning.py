@@ -76,10 +76,8 @@ def _needed_nodes(tree: Tree, cells: list[np.ndarray], parameters: Parameters, t
         room = min(tree.links[root, SKIP] - root, 2 * _BRANCHES * MAX_DEPTH if smallest else len(tree.links))
         links, kept = np.empty((room, 3), np.int32), np.empty(room, np.int32)
         lists = np.empty((MAX_DEPTH + 3, len(heaps[reader]) // 2 + 1), np.int32)
-        path, how = (
-            np.empty((MAX_DEPTH + 2, 3), np.int64),
-            (heaps[reader], parameters.gravity, parameters.period),
-        )
+        path = np.empty((MAX_DEPTH + 2, 3), np.int64)
+        how = heaps[reader], parameters.gravity, parameters.period
         nodes = export.prune(tree, root, smallest, *how, lists, path, links, kept)
         return _Nodes(links[:nodes].copy(), kept[:nodes].copy())
 
